@@ -1,0 +1,53 @@
+"""A fictitious certificate holder for each preset."""
+
+from service.sandbox import directory
+from service.sandbox.pki import NIHII, SSIN, Identity, KeyType, Pki
+
+_PEOPLE = (
+    "doctor",
+    "gp",
+    "dentist",
+    "nurse",
+    "physiotherapist",
+    "midwife",
+    "logopedist",
+    "dietician",
+    "clinical-psychologist",
+    "optician",
+    "podologist",
+    "orthopedist",
+    "pharmacy",
+    "vsb-truss-maker",
+    "vsb-ot-mobility",
+)
+_ORGANISATIONS = {
+    "hospital": "NIHII-HOSPITAL",
+    "medical-house": "NIHII-MEDICAL_HOUSE",
+    "guard-post": "NIHII-GUARD_POST",
+    "office-doctors": "NIHII-OFFICE_DOCTORS",
+    "group-of-nurses": "NIHII-GROUP",
+    "enterprise": "CBE",
+    "ehp": "EHP",
+    "vsb-retirement": "NIHII-RETIREMENT",
+    "vsb-hospital": "NIHII-HOSPITAL",
+    "vsb-psychiatric-house": "NIHII-PSYCH_HOUSE",
+    "vsb-reeducation": "NIHII-REEDUCATION",
+    "vsb-protected-accommodation": "NIHII-PROT_ACC",
+    "vsb-palliative-care": "NIHII-PALLIATIVE_CARE",
+}
+PRESETS = (*_PEOPLE, *_ORGANISATIONS)
+
+
+def holder_for(pki: Pki, preset: str, key: KeyType = "rsa") -> Identity:
+    if preset in _PEOPLE:
+        return pki.person(key=key)
+    if preset in _ORGANISATIONS:
+        return pki.organisation(_ORGANISATIONS[preset], key=key)
+    raise ValueError(f"There is no preset {preset!r}. Choose from {', '.join(PRESETS)}.")
+
+
+def claims_for(preset: str) -> dict[str, str]:
+    """The identifying claims that cannot be read from the holder's certificate."""
+    if preset == "pharmacy":
+        return {directory.PHARMACY: NIHII, directory.PHARMACY_HOLDER: SSIN}
+    return {}

@@ -1,0 +1,56 @@
+"""What the sandbox's services share: keys, the clock, the switches and the record of calls."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+
+from service.sandbox.pki import Pki
+
+MODES = ("normal", "outage", "refusal", "slow")
+_CALLS_KEPT = 1000
+
+
+@dataclass(frozen=True)
+class Call:
+    time: float
+    operation: str
+    outcome: str
+    headers: Mapping[str, str] = field(repr=False)
+    body: bytes = field(repr=False)
+
+
+class State:
+    def __init__(
+        self, pki: Pki, now: Callable[[], float] = time.time, max_lifetime: float = 86400.0
+    ) -> None:
+        self.pki = pki
+        self.now = now
+        self.max_lifetime = max_lifetime
+        self.delay = 30.0
+        self.uncertified: set[str] = set()
+        self.calls: deque[Call] = deque(maxlen=_CALLS_KEPT)
+        self.on_call: Callable[[Call], object] | None = None
+        self.switch("normal")
+
+    @property
+    def mode(self) -> str:
+        return self._mode if self.now() < self._mode_ends else "normal"
+
+    @mode.setter
+    def mode(self, mode: str) -> None:
+        self.switch(mode)
+
+    def switch(self, mode: str, seconds: float = math.inf) -> None:
+        """Enter `mode`, and return to normal after `seconds`."""
+        if mode not in MODES:
+            raise ValueError(f"The mode must be one of {', '.join(MODES)}")
+        if not seconds > 0:
+            raise ValueError("The number of seconds must be positive")
+        self._mode, self._mode_ends = mode, self.now() + seconds
+
+    def record(self, call: Call) -> None:
+        self.calls.append(call)
+        if self.on_call:
+            self.on_call(call)
