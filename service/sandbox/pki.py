@@ -14,8 +14,8 @@ from cryptography.hazmat.primitives.asymmetric import ec, rsa
 from cryptography.hazmat.primitives.serialization import Encoding, pkcs12
 from cryptography.x509.oid import ExtendedKeyUsageOID
 
+from agent.files import write_atomically
 from service.sandbox import names
-from service.sandbox.files import write_private
 
 KeyType = Literal["rsa", "ec"]
 PrivateKey = rsa.RSAPrivateKey | ec.EllipticCurvePrivateKey
@@ -146,7 +146,7 @@ def keystore_bytes(identity: Identity, password: str, alias: str = "authenticati
 
 def _kept(path: Path, create: Callable[[], Identity]) -> Identity:
     if not path.exists():
-        write_private(path, create().pem)
+        write_atomically(path, create().pem)
     pem = path.read_bytes()
     key = serialization.load_pem_private_key(pem, None)
     if not isinstance(key, PrivateKey):

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
-from service.sandbox.files import write_private
+from agent.files import write_atomically
 from service.sandbox.holders import claims_for, holder_for
 from service.sandbox.pki import Pki, keystore_bytes
 
@@ -75,7 +75,7 @@ def write_workspace(
     same_authority = ca.exists() and ca.read_bytes() == pki.ca_pem
     if not (config.exists() and keystore.exists() and same_authority):
         password = _kept_secret(directory / "keystore.pw")
-        write_private(keystore, keystore_bytes(holder_for(pki, preset), password))
+        write_atomically(keystore, keystore_bytes(holder_for(pki, preset), password))
         ca.write_bytes(pki.ca_pem)
 
     if config.exists():
@@ -112,7 +112,7 @@ def _saved_url(directory: Path) -> str:
 
 def _kept_secret(path: Path) -> str:
     if not path.exists():
-        write_private(path, secrets.token_hex(24).encode())
+        write_atomically(path, secrets.token_hex(24).encode())
     return path.read_text(encoding="utf-8").strip()
 
 
