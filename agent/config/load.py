@@ -1,0 +1,66 @@
+"""Reads the configuration, and checks that its tables fit together."""
+
+import re
+from collections.abc import Iterable
+
+from agent.config import locate
+from agent.config.convert import choose, convert
+from agent.config.schema import CardConfig, Config
+from agent.errors import ConfigError
+
+
+def load(path: str) -> Config:
+    config: Config = convert(locate.read_toml(path), Config, "", path)
+    for names in (config.credentials, config.credentials_by_user, config.clients):
+        check_names(names)
+    _check_profiles(config)
+    _check_clients(config)
+    return config
+
+
+def check_names(names: Iterable[str]) -> None:
+    """Names become parts of URLs and of file names, on systems that ignore case too."""
+    seen = set()
+    for name in names:
+        if not re.fullmatch(r"\w[\w.-]{0,63}", name):
+            raise ConfigError(
+                f"The name {name!r} cannot be used.",
+                "Use up to 64 letters, digits, dots, hyphens and underscores.",
+            )
+        if name.lower() in seen:
+            raise ConfigError(f"The name {name!r} is used twice.", "Rename one of the two.")
+        seen.add(name.lower())
+
+
+def _check_profiles(config: Config) -> None:
+    if not config.credentials_by_user:
+        raise ConfigError(
+            "The configuration has no profile.",
+            "Add a [profiles.NAME] table; config.example.toml shows one.",
+        )
+    if config.profiles and not config.ehealth:
+        raise ConfigError(
+            "The [ehealth] table is missing.", "Add it, with the keys environment and contact."
+        )
+    for name, credentials in config.credentials_by_user.items():
+        for credential in credentials:
+            choose(credential, config.credentials, f"A credential of {name!r}")
+    for name, profile in config.profiles.items():
+        is_card = isinstance(config.credentials[profile.identity], CardConfig)
+        if profile.logout_on_removal and not is_card:
+            raise ConfigError(
+                f"profiles.{name}.logout_on_removal is set, but its identity is not a card.",
+                "Remove the key, or make a pkcs11 credential the identity.",
+            )
+    sinks = [profile.sink for profile in config.profiles.values() if profile.sink]
+    if len(set(sinks)) < len(sinks):
+        raise ConfigError("Two profiles have the same sink.", "Give each a file of its own.")
+
+
+def _check_clients(config: Config) -> None:
+    for name, client in config.clients.items():
+        for profile in client.profiles or ():
+            choose(profile, config.credentials_by_user, f"clients.{name}.profiles")
+    keys = [client.key_sha256.lower() for client in config.clients.values() if client.key_sha256]
+    if len(set(keys)) < len(keys):
+        raise ConfigError("Two clients have the same key_sha256.", "Give each a key of its own.")

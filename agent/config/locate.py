@@ -1,0 +1,99 @@
+"""Where the configuration, the state and the socket are.
+
+Every command imports this, so it keeps to os.path and imports its libraries only when needed.
+"""
+
+from __future__ import annotations
+
+import os
+import sys
+
+from agent.errors import ConfigError
+from agent.files import read_text
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+    from platformdirs.api import PlatformDirsABC
+
+APP = "token-agent"
+SYSTEM_SOCKET = f"/run/{APP}/agent.sock"
+
+
+def _folders() -> PlatformDirsABC:
+    from platformdirs import PlatformDirs
+
+    return PlatformDirs(APP, appauthor=False)
+
+
+def user_file() -> str:
+    return os.path.join(_folders().user_config_dir, "config.toml")
+
+
+def system_file() -> str:
+    folder = f"/etc/{APP}" if sys.platform == "linux" else _folders().site_config_dir
+    return os.path.join(folder, "config.toml")
+
+
+def named_file(option: str | None) -> str | None:
+    """The file that the user asked for, by option or by environment."""
+    name = option or os.environ.get("TOKEN_AGENT_CONFIG")
+    return os.path.abspath(os.path.expanduser(name)) if name else None
+
+
+def default_file() -> str | None:
+    return next(filter(os.path.exists, (user_file(), system_file())), None)
+
+
+def config_file(option: str | None) -> str:
+    if found := named_file(option) or default_file():
+        return found
+    raise ConfigError(
+        f"There is no configuration in {user_file()} or {system_file()}.",
+        "Write one from config.example.toml, or name yours with --config.",
+    )
+
+
+def default_state_dir() -> str:
+    return _from_systemd("STATE_DIRECTORY") or _folders().user_state_dir
+
+
+def default_socket() -> str:
+    import warnings
+
+    with warnings.catch_warnings(action="ignore"):  # platformdirs warns when it falls back
+        folder = _from_systemd("RUNTIME_DIRECTORY") or _folders().user_runtime_dir
+    return os.path.join(folder, "agent.sock")
+
+
+def resolve(path: str, config: str) -> str:
+    """A path from the configuration: `~` is expanded, and a relative one starts at the file."""
+    return os.path.normpath(os.path.join(os.path.dirname(config), os.path.expanduser(path)))
+
+
+def read_toml(config: str) -> dict[str, Any]:
+    import tomllib
+
+    text = read_text(config, "the configuration")
+    try:
+        return tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise ConfigError(f"{config} is not valid TOML: {error}.", _cure(text, error)) from None
+
+
+def _cure(text: str, error: Exception) -> str:
+    """The remedy for the ways in which people most often break TOML."""
+    number = str(error).partition("(at line ")[2].partition(",")[0]
+    line = text.split("\n")[int(number) - 1] if number.isdigit() else ""
+    if "\\" in line:
+        return "Put a path with backslashes in single quotes, as in 'C:\\keys\\gp.p12'."
+    if any(quote in line for quote in "\u201c\u201d\u2018\u2019"):
+        return 'Replace the curly quotes of a word processor with straight ones (").'
+    if "\xa0" in line:
+        return "Replace the non-breaking spaces on that line with ordinary ones."
+    return "Correct that line. Text needs quotes; config.example.toml shows every key."
+
+
+def _from_systemd(variable: str) -> str:
+    return os.environ.get(variable, "").partition(":")[0]

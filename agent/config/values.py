@@ -1,0 +1,121 @@
+"""The kinds of value in a configuration. Each `parse` raises ValueError with what it expected."""
+
+import ipaddress
+import re
+from typing import Self
+from urllib.parse import urlsplit
+
+_UNITS = {"d": 86400, "h": 3600, "m": 60, "s": 1}
+_AMOUNT = r"([0-9]{1,9}(?:\.[0-9]{1,9})?)\s*([dhms])\s*"
+
+
+class Duration(float):
+    """Seconds."""
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        if re.fullmatch(f"(?:{_AMOUNT})+", text := text.strip().lower()):
+            seconds = sum(float(n) * _UNITS[unit] for n, unit in re.findall(_AMOUNT, text))
+            if seconds > 0:
+                return cls(seconds)
+        raise ValueError('a duration above zero, such as "8s", "90m" or "1h30m"')
+
+
+class Address:
+    """Where TCP is served."""
+
+    def __init__(self, host: str, port: int) -> None:
+        self.host, self.port = host, port
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        host, _, port = text.strip().lower().rpartition(":")
+        host = "127.0.0.1" if host == "localhost" else host.strip("[]")
+        if not (is_loopback(host) and re.fullmatch("[0-9]{1,5}", port) and int(port) < 65536):
+            raise ValueError('a loopback address with a port, such as "127.0.0.1:8471", or false')
+        return cls(host, int(port))
+
+    def __str__(self) -> str:
+        return f"[{self.host}]:{self.port}" if ":" in self.host else f"{self.host}:{self.port}"
+
+    def __eq__(self, other: object) -> bool:
+        return str(self) == str(other)
+
+    def __hash__(self) -> int:
+        return hash(str(self))
+
+
+class _Text(str):
+    pattern: str
+    expected: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        if not re.fullmatch(cls.pattern, text.strip(), re.ASCII):
+            raise ValueError(cls.expected)
+        return cls(text.strip())
+
+
+class Email(_Text):
+    pattern = r"[!-?A-~]+@[!-?A-~]+"
+    expected = 'an e-mail address, such as "it@practice.example"'
+
+
+class Product(_Text):
+    pattern = r"[\w.-]+(/[\w.-]+){1,2}"
+    expected = 'a name and a version without spaces, such as "MyPractice/4.2"'
+
+
+class ClaimName(_Text):
+    pattern = r"[A-Za-z][\w+.-]*:[!-~]+"
+    expected = 'a URI without spaces, such as "urn:be:fgov:person:ssin"'
+
+
+class Digest(_Text):
+    pattern = r"[0-9a-fA-F]{64}"
+    expected = "the SHA-256 digest of the bearer key, as 64 hex digits"
+
+
+class _Url(str):
+    schemes: tuple[str, ...]
+    expected: str
+
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        text = text.strip().rstrip("/")
+        try:
+            url = urlsplit(text)
+            if url.scheme in cls.schemes and url.hostname and url.port != 0:
+                url.hostname.encode("idna")
+                if not re.search(r"[\s?#\\]", text):
+                    return cls(text)
+        except ValueError:
+            pass
+        raise ValueError(cls.expected)
+
+
+class HttpsUrl(_Url):
+    schemes = ("https",)
+    expected = 'an https address, such as "https://services.example"'
+
+
+class ProxyUrl(_Url):
+    schemes = ("http", "https")
+    expected = 'a proxy\'s address, such as "http://proxy:3128"'
+
+
+class Ssin(str):
+    @classmethod
+    def parse(cls, text: str) -> Self:
+        from stdnum.be import ssn
+
+        if not ssn.is_valid(text):
+            raise ValueError("a social security number of 11 digits with right check digits")
+        return cls(ssn.compact(text))
+
+
+def is_loopback(host: str) -> bool:
+    try:
+        return host == "localhost" or ipaddress.ip_address(host).is_loopback
+    except ValueError:
+        return False

@@ -1,0 +1,169 @@
+"""Every failure that a user can meet, each with a stable code and the HTTP status to answer."""
+
+from __future__ import annotations
+
+TYPE_CHECKING = False  # importing typing would slow every command down
+if TYPE_CHECKING:
+    from typing import Any
+
+
+class AgentError(Exception):
+    """What happened (`detail`), kept apart from what to do about it (`remedy`).
+
+    `private` is the part of the cause that may name a person, such as a keystore's path or the
+    STS's own words. Callers see it; logs do not. `facts` are further members of the problem reply.
+    """
+
+    code = "internal_error"
+    status = 500
+
+    def __init__(self, detail: str, remedy: str, *, private: str = "", **facts: Any) -> None:
+        super().__init__(f"{detail} {private}".strip())
+        self.loggable = f"{detail} {remedy}"
+        self.remedy = remedy
+        self.facts = facts
+
+    @property
+    def detail(self) -> str:
+        return str(self)
+
+    def as_problem(self) -> dict[str, Any]:
+        """The RFC 9457 form."""
+        return {
+            "title": self.code.replace("_", " ").capitalize(),
+            "status": self.status,
+            "code": self.code,
+            "detail": self.detail,
+            "remedy": self.remedy,
+            **self.facts,
+        }
+
+    @staticmethod
+    def from_problem(problem: dict[str, Any]) -> AgentError:
+        facts = {key: value for key, value in problem.items() if key not in ("title", "status")}
+        code = facts.pop("code")
+        error = AgentError.kinds().get(code, AgentError)("", facts.pop("remedy"))
+        error.args = (facts.pop("detail"),)
+        error.code, error.status, error.facts = code, problem["status"], facts
+        return error
+
+    def recast(self, kind: type[AgentError], **facts: Any) -> AgentError:
+        """The same cause and remedy under another code."""
+        error = kind(self.detail, self.remedy, **(self.facts | facts))
+        error.loggable = self.loggable
+        return error
+
+    def again(self) -> AgentError:
+        """A copy to raise: raising a kept error itself would grow its traceback without end."""
+        return self.recast(type(self))
+
+    @classmethod
+    def kinds(cls) -> dict[str, type[AgentError]]:
+        found = {cls.code: cls} if "code" in vars(cls) else {}
+        for kind in cls.__subclasses__():
+            found |= kind.kinds()
+        return found
+
+
+def unexpected(error: Exception) -> AgentError:
+    return AgentError(
+        f"The agent met a fault of its own ({type(error).__name__}).",
+        "Try again. If it returns, send the agent's log to your helpdesk.",
+    )
+
+
+class ConfigError(AgentError):
+    code, status = "bad_config", 500
+
+
+class StorageError(AgentError):
+    code, status = "storage_failed", 507
+
+
+# The caller's side
+
+
+class BadRequest(AgentError):
+    code, status = "bad_request", 400
+
+
+class Unauthenticated(AgentError):
+    code, status = "unauthenticated", 401
+
+
+class Forbidden(AgentError):
+    code, status = "forbidden", 403
+
+
+class WrongSecret(AgentError):
+    code, status = "wrong_secret", 403
+
+
+class NotFound(AgentError):
+    code, status = "not_found", 404
+
+
+class MethodNotAllowed(AgentError):
+    code, status = "method_not_allowed", 405
+
+
+class LoggedOut(AgentError):
+    code, status = "logged_out", 409
+
+
+class TooLarge(AgentError):
+    code, status = "too_large", 413
+
+
+class TooMany(AgentError):
+    code, status = "too_many_requests", 429
+
+
+# The key's side
+
+
+class KeyUnavailable(AgentError):
+    """No key to sign with. Waiting for one is not a failed attempt."""
+
+
+class BadCredential(KeyUnavailable):
+    code, status = "bad_credential", 409
+
+
+class Locked(KeyUnavailable):
+    code, status = "locked", 423
+
+
+class NoCard(KeyUnavailable):
+    code, status = "no_card", 423
+
+
+class LastTry(KeyUnavailable):
+    code, status = "last_try", 423
+
+
+class PinBlocked(KeyUnavailable):
+    code, status = "pin_blocked", 423
+
+
+# eHealth's side
+
+
+class Refusal(AgentError):
+    """The STS answered, and asking again in the same way will not change its answer."""
+
+
+class ClaimsNotCertified(Refusal):
+    code, status = "claims_not_certified", 409
+
+
+class StsRefused(Refusal):
+    code, status = "sts_refused", 502
+
+
+class BadAssertion(Refusal):
+    code, status = "bad_assertion", 502
+
+
+class StsUnavailable(AgentError):
+    code, status = "sts_unavailable", 503

@@ -1,0 +1,81 @@
+"""Reading files as people save them, and writing files so that a power cut cannot tear them."""
+
+import codecs
+import os
+import sys
+from contextlib import suppress
+
+from agent.errors import ConfigError
+
+MIB = 1024 * 1024
+
+StrPath = str | os.PathLike[str]
+
+
+def read_bytes(path: StrPath, what: str, limit: int = MIB) -> bytes:
+    try:
+        with open(path, "rb") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise ConfigError(
+            f"Cannot read {what}: {error.strerror}.",
+            "Check the path, and that this user may read the file.",
+            private=f"({path})",
+        ) from None
+    if len(data) > limit:
+        raise ConfigError(
+            f"Cannot read {what}: it is larger than {limit // MIB} MiB.",
+            "Check that the path names the right file.",
+            private=f"({path})",
+        )
+    return data
+
+
+def decode(data: bytes) -> str:
+    """UTF-8 or UTF-16, with or without a byte-order mark; else Windows-1252."""
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif 0 in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    else:
+        encoding = "utf-8-sig"
+    try:
+        text = data.decode(encoding)
+    except UnicodeDecodeError:
+        text = data.decode("cp1252", "replace")
+    return text.lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
+
+
+def read_text(path: StrPath, what: str) -> str:
+    return decode(read_bytes(path, what))
+
+
+def write_atomically(path: StrPath, data: bytes, mode: int = 0o600, group: int = -1) -> None:
+    """After a crash at any point, the file holds the old content or the new, whole."""
+    folder, name = os.path.split(os.path.abspath(path))
+    temporary = os.path.join(folder, f".{name}.tmp")
+    with suppress(FileNotFoundError):
+        os.unlink(temporary)  # left by a crash, and perhaps with other rights
+    try:
+        with open(temporary, "xb", opener=lambda name, flags: os.open(name, flags, 0o600)) as file:
+            file.write(data)
+            file.flush()
+            if sys.platform != "win32":
+                os.fchown(file.fileno(), -1, group)
+                os.fchmod(file.fileno(), mode)
+            os.fsync(file.fileno())
+        os.replace(temporary, path)
+    except OSError:
+        with suppress(OSError):
+            os.unlink(temporary)
+        raise
+    _sync_folder(folder)
+
+
+def _sync_folder(folder: str) -> None:
+    if sys.platform != "win32":
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)

@@ -1,0 +1,26 @@
+"""Carries the clock's offset over a restart, when the STS may not be there to teach it again."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+from msgspec import Struct
+
+from agent.clock import Clock
+from agent.store import Store
+
+
+class StoredOffset(Struct, frozen=True):
+    offset: float
+    boot_time: float  # tells, until the machine restarts, whether the clock was corrected
+
+
+@contextmanager
+def remembered_offset(clock: Clock, store: Store) -> Iterator[None]:
+    file = store.file("clock", StoredOffset)
+    if (stored := file.load()) and stored.offset:
+        clock.set_offset(stored.offset, stored.boot_time)
+    with clock.changed.calling(lambda: file.save(StoredOffset(clock.offset, clock.boot_time()))):
+        clock.now()
+        # A machine that restarted has another boot time, from which corrections count anew.
+        clock.anchor()
+        yield
