@@ -1,0 +1,1 @@
+"""Keys that sign without leaving the agent, and whom their certificates name."""

@@ -1,0 +1,198 @@
+"""A card as a credential: its presence, its PIN and its login."""
+
+import asyncio
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from math import inf
+
+from cryptography import x509
+
+from agent.clock import Clock
+from agent.config.schema import CardConfig
+from agent.errors import AgentError, BadCredential, Locked, NoCard, PinBlocked, WrongSecret
+from agent.keys.card.choice import Candidate
+from agent.keys.card.key import CardKey
+from agent.keys.card.pin import check_form
+from agent.keys.card.process import ModuleError
+from agent.keys.card.reader import CardState, Reader
+from agent.keys.card.tries import Tries
+from agent.keys.credential import Credential, Secret, digest_of
+from agent.store import Store
+
+PIN_PAD_DEADLINE = 90.0
+
+_PIN_NOT_TRIED = ("CKR_FUNCTION_CANCELED", "CKR_PIN_LEN_RANGE", "CKR_PIN_INVALID")
+_LOGIN_ANSWERS = ("CKR_PIN_INCORRECT", "CKR_PIN_LOCKED", *_PIN_NOT_TRIED)
+
+
+class Card(Credential):
+    is_card = True
+    config: CardConfig
+
+    def __init__(self, name: str, config: CardConfig, clock: Clock, store: Store) -> None:
+        unseen = NoCard(f"The card {name!r} has not been seen yet.", "Wait.", credential=name)
+        super().__init__(name, config, clock, unseen)
+        self._reader, self._store = Reader(name, config), store
+        self._login_ends = -inf
+        self._found_blocked: x509.Certificate | None = None
+
+    @property
+    def source(self) -> str:
+        config = self.config
+        return digest_of("pkcs11", config.token_label, config.key_label, config.ssin)
+
+    async def run(self) -> None:
+        try:
+            await super().run()
+        finally:
+            self._reader.release()
+
+    async def lock(self) -> None:
+        self._login_ends = -inf
+        if self.certificate and not self.problem:
+            self._become(self._locked(self.certificate), self.certificate)
+        if not self._busy.locked():  # else the next look logs out; no signature comes before it
+            await self.refresh()
+
+    async def _look(self) -> None:
+        with suppress(AgentError):
+            await self._present()
+
+    async def _present(self) -> tuple[Candidate, CardState]:
+        """The card that is in the reader at this moment. Brings the credential up to date."""
+        with self._noticing_loss():
+            state = await self._reader.state()
+            card = self._reader.card
+            assert card
+            if state.logged_in and self._clock.wall() >= self._login_ends:
+                await self._reader.call("logout")
+        if card.certificate != self.certificate:
+            self.tries_left = self._tries(card).left
+        self.has_pin_pad = state.pin_pad
+        if state.blocked:
+            self._found_blocked = card.certificate
+        if not state.logged_in or self._clock.wall() >= self._login_ends:
+            self._become(self._locked(card.certificate), card.certificate)
+        return card, state
+
+    async def _unlock(self, secret: Secret) -> None:
+        card, state = await self._present()
+        if secret.meant_for and secret.meant_for != self.fingerprint:
+            raise Locked(
+                "Another card is in the reader than the one that this PIN was typed for.",
+                "Check whose card it is, and unlock again.",
+                credential=self.name,
+            )
+        if card.certificate == self._found_blocked and not secret.last_try:
+            raise self._locked(card.certificate)
+        self._check_usable(card.certificate)
+        if not state.pin_pad:
+            check_form(secret.text, card, state)
+        await self._try_pin(card, state, secret)
+        with self._noticing_loss():
+            await self._take_key(card)
+        self._login_ends = self._clock.wall() + (self.config.unlock_for or inf)
+        self._become(CardKey(card.certificate, self._sign), card.certificate)
+
+    async def _try_pin(self, card: Candidate, state: CardState, secret: Secret) -> None:
+        tries = self._tries(card)
+        try:
+            await tries.spend(last_try=secret.last_try, is_final=state.final_try)
+            self._become(self._locked(card.certificate), card.certificate)
+            with self._noticing_loss():
+                try:
+                    await self._reader.call("logout")
+                except NoCard:
+                    await tries.refund()
+                    raise
+                await self._reader.call(
+                    "login",
+                    answers=_LOGIN_ANSWERS,
+                    pin=None if state.pin_pad else secret.text,
+                    deadline=PIN_PAD_DEADLINE if state.pin_pad else None,
+                )
+            self._found_blocked = None
+            await tries.reset()
+        except ModuleError as error:
+            raise await self._refusal(error.reason, card, tries) from None
+        finally:
+            if self.certificate and self.tries_left != tries.left:
+                self.tries_left = tries.left
+                self.changed.send()
+
+    async def _refusal(self, reason: str, card: Candidate, tries: Tries) -> AgentError:
+        if reason == "CKR_PIN_LOCKED":
+            await tries.exhaust()
+            self._found_blocked = card.certificate
+            self._become(self._locked(card.certificate), card.certificate)
+            return self._locked(card.certificate)
+        if reason in _PIN_NOT_TRIED:
+            await tries.refund()
+            if reason == "CKR_FUNCTION_CANCELED":
+                return Locked("The PIN was not typed.", "Unlock again.", credential=self.name)
+            return WrongSecret("The card takes no PIN of that form.", "Type it again.")
+        return WrongSecret(
+            f"The PIN is wrong. Tries left: at most {tries.left}.",
+            "Make sure of the PIN before you try again.",
+            tries_left=tries.left,
+        )
+
+    async def _take_key(self, card: Candidate) -> None:
+        label = self.config.key_label or card.labels[0]
+        found = await self._reader.call("find_key", key_id=card.key_id, label=label)
+        if found != "ready":
+            await self._reader.call("logout")
+            cause = "has no private key for its authentication certificate"
+            if found == "wants_pin_each_time":
+                cause = "wants the PIN for each signature, and the agent never keeps a PIN"
+            raise BadCredential(
+                f"The card {self.name!r} {cause}.", "Choose another key with `key_label`."
+            )
+
+    async def _sign(self, certificate: x509.Certificate, kind: str, data: bytes) -> bytes:
+        # A caller that gives up must not end the call, which would cost the login.
+        return await asyncio.shield(self._sign_in_turn(certificate, kind, data))
+
+    async def _sign_in_turn(self, certificate: x509.Certificate, kind: str, data: bytes) -> bytes:
+        async with self._busy:
+            if self._clock.wall() >= self._login_ends:
+                await self._present()
+            if self.signer().certificate != certificate:
+                raise self._locked(certificate)
+            try:
+                with self._noticing_loss():
+                    answers = ("CKR_USER_NOT_LOGGED_IN",)
+                    signed = await self._reader.call(
+                        "sign", answers=answers, kind=kind, data=data.hex()
+                    )
+            except ModuleError:
+                self._become(self._locked(certificate), certificate)
+                raise self._locked(certificate) from None
+        return bytes.fromhex(signed)
+
+    @contextmanager
+    def _noticing_loss(self) -> Iterator[None]:
+        try:
+            yield
+        except (NoCard, BadCredential) as problem:
+            if self._reader.card is None:
+                self.tries_left, self.has_pin_pad = None, False
+                self._become(problem, None)
+            raise
+
+    def _tries(self, card: Candidate) -> Tries:
+        return Tries(self._store, digest_of(card.certificate.tbs_certificate_bytes))
+
+    def _locked(self, certificate: x509.Certificate) -> AgentError:
+        if certificate == self._found_blocked:
+            return PinBlocked(
+                f"The card {self.name!r} is blocked after too many wrong PINs.",
+                "Have it unblocked with its PUK code (an eID: at the town hall), then run "
+                f"`token-agent unlock {self.name} --last-try`.",
+                credential=self.name,
+            )
+        return Locked(
+            f"The card {self.name!r} is locked.",
+            f"Give its PIN with `token-agent unlock {self.name}`.",
+            credential=self.name,
+        )

@@ -1,0 +1,90 @@
+"""Which of the certificates in the readers is the one to authenticate with."""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import Any
+
+from cryptography import x509
+
+from agent.config.schema import CardConfig
+from agent.errors import BadCredential
+from agent.keys.certificates import from_der, is_for_non_repudiation, key_usage
+from agent.keys.party import PERSON, Party, party_of
+
+_EID_LABEL = "BELPIC"
+_UZI_NAME = x509.ObjectIdentifier("2.5.5.5")
+
+
+@dataclass(frozen=True)
+class Candidate:
+    slot: int
+    token_label: str
+    key_id: str
+    labels: list[str]  # the certificate's, then its keys'
+    certificate: x509.Certificate
+
+    @property
+    def is_eid(self) -> bool:
+        return self.token_label == _EID_LABEL
+
+    @property
+    def is_legally_binding(self) -> bool:
+        return is_for_non_repudiation(self.certificate) or self.has_label("Signature")
+
+    def has_label(self, label: str) -> bool:
+        return label.lower() in map(str.lower, self.labels)
+
+
+def choose(scan: list[dict[str, Any]], config: CardConfig, last: Party | None) -> Candidate | None:
+    """None if no card has what the configuration asks. `last` is whose card was seen before."""
+    found = [candidate for candidate in _candidates(scan) if _is_asked_for(candidate, config)]
+    usable = [candidate for candidate in found if not candidate.is_legally_binding]
+    if found and not usable:
+        raise BadCredential(
+            "The key on the card is for non-repudiation: its signatures are legally binding, "
+            "so the agent never uses it.",
+            "Leave `key_label` out, or name the authentication key.",
+        )
+    return max(usable, key=lambda candidate: _merit(candidate, last), default=None)
+
+
+def _candidates(scan: list[dict[str, Any]]) -> Iterator[Candidate]:
+    for entry in scan:
+        with suppress(ValueError):
+            entry["certificate"] = from_der(bytes.fromhex(entry["certificate"]))
+            yield Candidate(**entry)
+
+
+def _is_asked_for(candidate: Candidate, config: CardConfig) -> bool:
+    certificate = candidate.certificate
+    if config.token_label and config.token_label.lower() != candidate.token_label.lower():
+        return False
+    if config.ssin and party_of(certificate) != Party(PERSON, str(config.ssin)):
+        return False
+    if config.key_label:
+        return candidate.has_label(config.key_label)
+    usage = key_usage(certificate)
+    signs = usage is None or usage.digital_signature or usage.content_commitment
+    return signs and not _is_authority(certificate)
+
+
+def _merit(candidate: Candidate, last: Party | None) -> tuple[object, ...]:
+    """A care provider's card goes before a FIDO or PIV key, and a known one before a patient's."""
+    certificate, party = candidate.certificate, party_of(candidate.certificate)
+    is_providers = party is not None or _has_uzi_name(certificate)
+    is_known = party is not None and party == last
+    is_named = candidate.has_label("Authentication")
+    return is_providers, is_known, is_named, certificate.not_valid_after_utc
+
+
+def _is_authority(certificate: x509.Certificate) -> bool:
+    values = (extension.value for extension in certificate.extensions)
+    return any(isinstance(value, x509.BasicConstraints) and value.ca for value in values)
+
+
+def _has_uzi_name(certificate: x509.Certificate) -> bool:
+    with suppress(x509.ExtensionNotFound):
+        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
+        return any(name.type_id == _UZI_NAME for name in names.get_values_for_type(x509.OtherName))
+    return False

@@ -1,0 +1,128 @@
+"""Finds the card, and keeps hold of it while it stays in."""
+
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+from agent.config.schema import CardConfig
+from agent.errors import NoCard
+from agent.keys.card.choice import Candidate, choose
+from agent.keys.card.modules import installed_modules
+from agent.keys.card.process import ModuleError, Worker
+from agent.keys.certificates import der
+from agent.keys.party import Party, party_of
+
+SCANS_PER_WORKER = 500  # modules leak when they are loaded again and again
+
+_REMOVED = (
+    "CKR_TOKEN_NOT_PRESENT",
+    "CKR_DEVICE_REMOVED",
+    "CKR_SLOT_ID_INVALID",
+    "CKR_SESSION_HANDLE_INVALID",
+    "CKR_SESSION_CLOSED",
+)
+
+
+@dataclass(frozen=True)
+class CardState:
+    logged_in: bool
+    pin_pad: bool
+    final_try: bool
+    blocked: bool
+    shortest_pin: int
+    longest_pin: int
+
+
+class Reader:
+    """Each call raises NoCard, or ModuleError for what the card itself answers."""
+
+    def __init__(self, name: str, config: CardConfig) -> None:
+        self.card: Candidate | None = None
+        self._name, self._config = name, config
+        self._worker = Worker(config.timeout)
+        self._last_seen: Party | None = None
+        self._scans = 0
+
+    async def state(self) -> CardState:
+        """Looks for a card if none is held, so recovery is the ordinary path."""
+        if self.card:
+            with suppress(ModuleError):
+                return CardState(**await self.call("check", answers=_REMOVED))
+            self.release()
+        problem = self._absent()
+        for module in self._modules():
+            try:
+                if state := await self._find_in(module):
+                    return state
+            except ModuleError as error:
+                problem = self._explain(error.reason)
+        raise problem
+
+    async def call(self, name: str, *, answers: tuple[str, ...] = (), **arguments: Any) -> Any:
+        """Any failure but one of `answers` lets go of the card, and with it of the login."""
+        try:
+            return await self._worker.call(name, **arguments)
+        except ModuleError as error:
+            if error.reason in answers:
+                raise
+            self.release()
+            raise self._explain(error.reason) from None
+        except BaseException:
+            self.release()
+            raise
+
+    def release(self) -> None:
+        self.card = None
+        self._worker.stop()
+
+    def _modules(self) -> list[Path]:
+        modules = [self._config.module] if self._config.module else installed_modules()
+        if not modules:
+            raise self._no_card(
+                "No PKCS #11 module for an eID or a UZI card is installed.",
+                "Install the eID software from eid.belgium.be, or set `module`.",
+            )
+        return modules
+
+    async def _find_in(self, module: Path) -> CardState | None:
+        self._scans += 1
+        if self._scans % SCANS_PER_WORKER == 0:
+            self._worker.stop()
+        scan = await self._worker.call("scan", path=str(module))
+        card = choose(scan, self._config, self._last_seen)
+        if card is None:
+            return None
+        certificate = der(card.certificate).hex()
+        state = await self._worker.call("select", slot=card.slot, certificate=certificate)
+        self.card, self._last_seen = card, party_of(card.certificate)
+        return CardState(**state)
+
+    def _explain(self, reason: str) -> NoCard:
+        if reason in _REMOVED:
+            return self._absent()
+        if reason == "CANNOT_LOAD":
+            return self._no_card(
+                f"The PKCS #11 module of {self._name!r} cannot be loaded.",
+                "Check `module`, or install the card's software again.",
+            )
+        what = {
+            "HUNG": f"did not answer within {self._config.timeout:g} s",
+            "CRASHED": "crashed",
+        }.get(reason, f"failed with {reason}")
+        return self._no_card(
+            f"The software of the card {self._name!r} {what}.",
+            "Put the card in again, or replug the reader. Check that pcscd is running.",
+        )
+
+    def _absent(self) -> NoCard:
+        config = self._config
+        is_picky = config.token_label or config.key_label or config.ssin
+        return self._no_card(
+            f"The card {self._name!r} is not in a reader.",
+            "Plug in the reader and put the card in."
+            + (" If it is in, check `token_label`, `key_label` and `ssin`." if is_picky else ""),
+        )
+
+    def _no_card(self, detail: str, remedy: str) -> NoCard:
+        return NoCard(detail, remedy, credential=self._name)

@@ -1,0 +1,122 @@
+"""Reading and judging certificates."""
+
+import re
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+
+from cryptography import x509
+from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
+from cryptography.hazmat.primitives.asymmetric import ec, rsa
+from cryptography.hazmat.primitives.serialization import Encoding
+
+from agent.clock import format_time
+from agent.errors import BadCredential, ConfigError
+from agent.files import MIB, decode, read_bytes
+
+_RFC_1779_KEYWORDS = {"CN", "C", "L", "ST", "O", "OU", "STREET"}
+
+
+def der(certificate: x509.Certificate) -> bytes:
+    return certificate.public_bytes(Encoding.DER)
+
+
+def from_der(data: bytes) -> x509.Certificate:
+    """Raises ValueError, and does so now for the fields that cryptography parses on first use."""
+    try:
+        with warnings.catch_warnings(action="ignore"):  # such as "C=Dummy is not two letters"
+            certificate = x509.load_der_x509_certificate(data)
+            _ = certificate.subject, certificate.issuer, certificate.extensions
+            _ = certificate.not_valid_before_utc, certificate.not_valid_after_utc
+            certificate.public_key()
+    except Exception as error:  # each field has an exception of its own
+        raise ValueError(str(error)) from None
+    return certificate
+
+
+def parse_certificates(data: bytes) -> list[x509.Certificate]:
+    """One certificate as DER, or several as PEM in any text encoding. Raises ValueError."""
+    if "-----BEGIN" not in (text := decode(data)):
+        return [from_der(data)]
+    pem = "\n".join(line.strip() for line in text.split("\n") if line.strip()).encode()
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            return [from_der(der(found)) for found in x509.load_pem_x509_certificates(pem)]
+    except x509.InvalidVersion as error:
+        raise ValueError(str(error)) from None
+
+
+def read_certificates(path: Path, what: str) -> list[x509.Certificate]:
+    try:
+        return parse_certificates(read_bytes(path, what, limit=4 * MIB))
+    except ValueError:
+        raise ConfigError(
+            f"There is no readable certificate in {what}.",
+            "Give a file with certificates as PEM or DER.",
+            private=f"({path})",
+        ) from None
+
+
+def is_current(certificate: x509.Certificate, now: float) -> bool:
+    start, end = certificate.not_valid_before_utc, certificate.not_valid_after_utc
+    return start.timestamp() <= now <= end.timestamp()
+
+
+def is_issued_by(certificate: x509.Certificate, authorities: Iterable[x509.Certificate]) -> bool:
+    for authority in authorities:
+        try:
+            certificate.verify_directly_issued_by(authority)
+        except (ValueError, TypeError, InvalidSignature, UnsupportedAlgorithm):
+            continue
+        return True
+    return False
+
+
+def is_for_non_repudiation(certificate: x509.Certificate) -> bool:
+    usage = key_usage(certificate)
+    return usage is not None and usage.content_commitment
+
+
+def key_usage(certificate: x509.Certificate) -> x509.KeyUsage | None:
+    try:
+        return certificate.extensions.get_extension_for_class(x509.KeyUsage).value
+    except x509.ExtensionNotFound:
+        return None
+
+
+def check_usable(certificate: x509.Certificate, credential: str, now: float) -> None:
+    subject = f"The certificate of {credential!r}"
+    if certificate.issuer == certificate.subject:
+        raise BadCredential(
+            f"{subject} is self-signed, as the dummy certificate in a new eHealth keystore is "
+            "until its request has been approved.",
+            "Complete the request in the eHealth Certificate Manager, then use that keystore.",
+        )
+    if now > (end := certificate.not_valid_after_utc.timestamp()):
+        raise BadCredential(
+            f"{subject} expired on {format_time(end)[:10]}.",
+            "Get a new certificate or card. If that date is not past, set this computer's clock.",
+        )
+    if not is_current(certificate, now):
+        raise BadCredential(
+            f"{subject} is not valid before {certificate.not_valid_before_utc:%Y-%m-%d %H:%M} UTC.",
+            "Set this computer's clock, or wait until then.",
+        )
+    if not isinstance(certificate.public_key(), rsa.RSAPublicKey | ec.EllipticCurvePublicKey):
+        raise BadCredential(f"{subject} has no RSA or EC key.", "Use an eHealth keystore or eID.")
+
+
+def rfc1779(name: x509.Name) -> str:
+    """A name as eHealth's Java clients write it."""
+    return ", ".join(" + ".join(map(_rfc1779_part, rdn)) for rdn in reversed(name.rdns))
+
+
+def _rfc1779_part(part: x509.NameAttribute[str | bytes]) -> str:
+    keyword = part.rfc4514_attribute_name
+    if keyword not in _RFC_1779_KEYWORDS:
+        keyword = f"OID.{part.oid.dotted_string}"
+    if isinstance(part.value, bytes):
+        return f"{keyword}=#{part.value.hex()}"
+    if re.search(r'[,=+<>#;"\\\n]|^ | $|  ', part.value):
+        return '{}="{}"'.format(keyword, re.sub(r'(["\\])', r"\\\1", part.value))
+    return f"{keyword}={part.value}"

@@ -1,0 +1,18 @@
+"""The one thing that the rest of the agent can do with a key."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Literal, Protocol
+
+if TYPE_CHECKING:
+    from cryptography.x509 import Certificate
+
+HashName = Literal["sha256", "sha384"]
+
+
+class Signer(Protocol):
+    @property
+    def certificate(self) -> Certificate: ...
+
+    async def sign(self, data: bytes, hash_name: HashName = "sha256") -> bytes:
+        """PKCS #1 v1.5 for RSA; r‖s for EC, as XML signatures and JWTs want it."""

@@ -1,0 +1,1 @@
+"""XML: safe parsing, signing through a Signer, verifying with xmlsec, WS-Security headers."""

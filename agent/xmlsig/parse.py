@@ -1,0 +1,104 @@
+"""The one place where XML from outside is parsed."""
+
+import codecs
+import re
+
+from lxml import etree
+
+from agent.errors import BadRequest, TooLarge
+
+Element = etree._Element
+
+MOST_NODES = 1_000_000  # elements and attributes; each takes some hundred bytes of memory
+DEEPEST = 256
+
+_LONGEST_ORDINARY_TEXT = 5_000_000  # libxml2 wants `huge_tree` for a text of 10 MB, as UTF-8
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_DECLARED = re.compile(rb"""<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""")
+_TOO_DEEP = f"boolean({'/*' * (DEEPEST + 1)})"
+
+
+def parse(data: bytes, charset: str | None = None) -> Element:
+    """`charset` is the transport's word, which counts only if the document names no encoding."""
+    if data[:1].isspace() and data[1:2] != b"\0":
+        data = data.lstrip()  # a template's blank line before the declaration
+    _check_size(data)
+    huge = len(data) > _LONGEST_ORDINARY_TEXT
+    try:
+        parser = etree.XMLParser(
+            encoding=_encoding(data, charset),
+            resolve_entities=False,
+            no_network=True,
+            collect_ids=False,
+            huge_tree=huge,
+        )
+        root = etree.fromstring(data, parser)
+    except (LookupError, ValueError):
+        raise BadRequest(f"The charset {charset!r} is unknown.", "Send UTF-8.") from None
+    except etree.XMLSyntaxError as error:
+        raise _explain(data, error) from None
+    if root.getroottree().docinfo.doctype:
+        raise _has_dtd()
+    if huge and root.xpath(_TOO_DEEP):
+        raise _too_deep()
+    return root
+
+
+def text_of(element: Element | None) -> str:
+    """All the text, trimmed. `.text` stops at a comment, which a signature does not cover."""
+    return "" if element is None else str(element.xpath("string()")).strip()
+
+
+def children(element: Element) -> list[Element]:
+    return list(element.iterchildren(etree.Element))
+
+
+def local_name(element: Element) -> str:
+    return etree.QName(element).localname
+
+
+def _encoding(data: bytes, charset: str | None) -> str | None:
+    """What to tell the parser, if it cannot find out itself."""
+    if data.startswith(codecs.BOM_UTF8):
+        return "utf-8"
+    if data.startswith(_MARKS):
+        return None
+    if 0 in data[:2]:
+        return "utf-16be" if data[0] == 0 else "utf-16le"
+    if declared := _DECLARED.match(data):
+        # .NET declares UTF-16 on every string, which then travels as UTF-8.
+        return "utf-8" if declared[1].lower() == b"utf-16" else None
+    if charset and codecs.lookup(charset).name == "iso8859-1":
+        return "iso-8859-1"
+    return charset
+
+
+def _check_size(data: bytes) -> None:
+    if len(data) < MOST_NODES:
+        return
+    end_tags = data.count(b"<\0/" if 0 in data[:4] else b"</")
+    if data.count(b"<") - end_tags + data.count(b"=") > MOST_NODES:
+        raise TooLarge(
+            f"The XML has more than {MOST_NODES:,} elements and attributes.",
+            "Split the message, or send bulk data as base64.",
+        )
+
+
+def _explain(data: bytes, error: etree.XMLSyntaxError) -> BadRequest:
+    if b"<!DOCTYPE" in data[:4096].replace(b"\0", b""):
+        return _has_dtd()
+    if "depth" in error.msg:
+        return _too_deep()
+    remedy = "Send well-formed XML."
+    if "encod" in error.msg.lower() or "UTF-8" in error.msg:
+        remedy = "Save it as UTF-8, or name its real encoding in the XML declaration."
+    # The parser may quote the document.
+    return BadRequest("The XML is not well-formed.", remedy, private=f"{error.msg[:200]}.")
+
+
+def _has_dtd() -> BadRequest:
+    return BadRequest("The XML has a DTD, which SOAP forbids.", "Remove the DOCTYPE.")
+
+
+def _too_deep() -> BadRequest:
+    return BadRequest(f"The XML is nested more than {DEEPEST} levels deep.", "Flatten it.")

@@ -1,0 +1,74 @@
+"""Makes XML signatures. xmlsec cannot sign with a card, so this is lxml's C14N plus a Signer."""
+
+import base64
+import hashlib
+import secrets
+from types import SimpleNamespace
+
+from cryptography import x509
+from cryptography.hazmat.primitives.asymmetric import rsa
+from lxml import etree
+
+from agent.errors import BadRequest
+from agent.keys.certificates import der
+from agent.keys.signer import Signer
+from agent.xmlsig.build import DS
+from agent.xmlsig.parse import Element
+
+_EXCLUSIVE = "http://www.w3.org/2001/10/xml-exc-c14n#"
+_ENVELOPED = "http://www.w3.org/2000/09/xmldsig#enveloped-signature"
+_SHA256 = "http://www.w3.org/2001/04/xmlenc#sha256"
+_RSA_SHA256 = "http://www.w3.org/2001/04/xmldsig-more#rsa-sha256"
+_ECDSA_SHA256 = "http://www.w3.org/2001/04/xmldsig-more#ecdsa-sha256"
+
+
+def new_id(prefix: str = "_") -> str:
+    return prefix + secrets.token_hex(16)
+
+
+def reference(element: Element, element_id: str, *, enveloped: bool = False) -> Element:
+    """Fixes the element's content. If `enveloped`, the signature is to be put inside it."""
+    digest = hashlib.sha256()
+    try:
+        etree.ElementTree(element).write(
+            SimpleNamespace(write=digest.update), method="c14n", exclusive=True, with_comments=False
+        )
+    except etree.C14NError:
+        raise BadRequest(
+            "The XML cannot be signed, most likely because a namespace is not an absolute URI.",
+            'Use namespaces such as "urn:example:name".',
+        ) from None
+    transforms = [_ENVELOPED, _EXCLUSIVE] if enveloped else [_EXCLUSIVE]
+    return DS(
+        "Reference",
+        DS("Transforms", *(DS("Transform", Algorithm=name) for name in transforms)),
+        DS("DigestMethod", Algorithm=_SHA256),
+        DS("DigestValue", _base64(digest.digest())),
+        URI=f"#{element_id}",
+    )
+
+
+async def signature(signer: Signer, references: list[Element], key_info: Element) -> Element:
+    is_rsa = isinstance(signer.certificate.public_key(), rsa.RSAPublicKey)
+    signed_info = DS(
+        "SignedInfo",
+        DS("CanonicalizationMethod", Algorithm=_EXCLUSIVE),
+        DS("SignatureMethod", Algorithm=_RSA_SHA256 if is_rsa else _ECDSA_SHA256),
+        *references,
+    )
+    value = await signer.sign(etree.tostring(signed_info, method="c14n", exclusive=True))
+    return DS(
+        "Signature", signed_info, DS("SignatureValue", _base64(value)), DS("KeyInfo", key_info)
+    )
+
+
+def x509_data(certificate: x509.Certificate) -> Element:
+    return DS("X509Data", DS("X509Certificate", certificate_text(certificate)))
+
+
+def certificate_text(certificate: x509.Certificate) -> str:
+    return _base64(der(certificate))
+
+
+def _base64(data: bytes) -> str:
+    return base64.b64encode(data).decode()

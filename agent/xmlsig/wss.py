@@ -1,0 +1,66 @@
+"""The two WS-Security headers of eHealth: with a certificate for the STS, with its token after."""
+
+from agent.clock import format_time
+from agent.keys.signer import Signer
+from agent.xmlsig.build import SOAP, WSSE, WSSE11, WSU, splice
+from agent.xmlsig.parse import Element, parse
+from agent.xmlsig.sign import certificate_text, new_id, reference, signature
+
+TIME_TO_LIVE = 60
+
+_WSS = "http://docs.oasis-open.org/wss/"
+_BASE64 = f"{_WSS}2004/01/oasis-200401-wss-soap-message-security-1.0#Base64Binary"
+_X509 = f"{_WSS}2004/01/oasis-200401-wss-x509-token-profile-1.0#X509v3"
+_ASSERTION_ID = f"{_WSS}oasis-wss-saml-token-profile-1.0#SAMLAssertionID"
+SAML11_TOKEN = f"{_WSS}oasis-wss-saml-token-profile-1.1#SAMLV1.1"
+
+
+async def certificate_envelope(payload: bytes, signer: Signer, now: float) -> bytes:
+    """An envelope whose Body, Timestamp and certificate are signed."""
+    token_id = new_id("X509-")
+    token = WSSE(
+        "BinarySecurityToken",
+        certificate_text(signer.certificate),
+        {WSU["Id"]: token_id},
+        EncodingType=_BASE64,
+        ValueType=_X509,
+    )
+    timestamp = _timestamp(now)
+    body = splice(SOAP("Body", {WSU["Id"]: new_id("Body-")}), payload)
+    key_info = WSSE(
+        "SecurityTokenReference", WSSE("Reference", URI=f"#{token_id}", ValueType=_X509)
+    )
+    references = [by_id(part) for part in (parse(body), timestamp, token)]
+    security = _security(timestamp, token, await signature(signer, references, key_info))
+    return splice(SOAP("Envelope"), splice(SOAP("Header"), security), body)
+
+
+async def holder_of_key_header(
+    assertion: bytes, assertion_id: str, signer: Signer, now: float, references: list[Element]
+) -> bytes:
+    """The assertion, and a signature by its holder over a Timestamp and the given references."""
+    timestamp = _timestamp(now)
+    key_info = WSSE(
+        "SecurityTokenReference",
+        WSSE("KeyIdentifier", assertion_id, ValueType=_ASSERTION_ID),
+        {WSSE11["TokenType"]: SAML11_TOKEN},
+    )
+    signed = await signature(signer, [*references, by_id(timestamp)], key_info)
+    return _security(timestamp, assertion, signed)
+
+
+def by_id(element: Element) -> Element:
+    return reference(element, element.attrib[WSU["Id"]])
+
+
+def period(start: float, end: float) -> tuple[Element, Element]:
+    return WSU("Created", format_time(start)), WSU("Expires", format_time(end))
+
+
+def _timestamp(now: float) -> Element:
+    now = round(now, 3)  # so that both ends round alike
+    return WSU("Timestamp", *period(now, now + TIME_TO_LIVE), {WSU["Id"]: new_id("TS-")})
+
+
+def _security(*parts: bytes | Element) -> bytes:
+    return splice(WSSE("Security", {SOAP["mustUnderstand"]: "1"}), *parts)
