@@ -1,0 +1,53 @@
+"""One attempt to get a profile a token: which exchanges it takes, and in which order."""
+
+import logging
+
+from agent.clock import Clock
+from agent.config.schema import ProfileConfig
+from agent.errors import Refusal, StsUnavailable
+from agent.keys.party import party_of
+from agent.keys.signer import Signer
+from agent.sts.assertion import Assertion
+from agent.sts.claims import ClaimSet
+from agent.sts.gateway import Gateway
+
+log = logging.getLogger(__name__)
+
+
+class StsClient:
+    def __init__(self, name: str, config: ProfileConfig, gateway: Gateway, clock: Clock) -> None:
+        self.config, self.claims = config, ClaimSet(name, config)
+        self._name, self._gateway, self._clock = name, gateway, clock
+
+    async def obtain(self, identity: Signer, holder: Signer, old: Assertion | None) -> Assertion:
+        """`old` is a valid token of this very identity and holder, if there is one to renew."""
+        offset = self._clock.offset
+        try:
+            return await self._obtain(identity, holder, old)
+        except (Refusal, StsUnavailable):
+            if self._clock.offset == offset:
+                raise
+        # The refusal showed that our clock was wrong, and with it our Timestamp.
+        still_valid = old and old.is_valid(self._clock.now())
+        return await self._obtain(identity, holder, old if still_valid else None)
+
+    async def _obtain(self, identity: Signer, holder: Signer, old: Assertion | None) -> Assertion:
+        # Slow to import, and a start with a stored token does not need them.
+        from agent.keys.certificates import read_certificates
+        from agent.sts.exchange import Exchange
+
+        ca_file = self._gateway.config.signer_ca_file
+        authorities = read_certificates(ca_file, "`signer_ca_file`") if ca_file else []
+        claims = self.claims.for_party(party_of(identity.certificate))
+        exchange = Exchange(self._gateway, self._clock, authorities, claims, identity, holder)
+        if self.config.protocol == "saml11":
+            return await exchange.query(self.config.lifetime)
+        if old:
+            try:
+                renewed = await exchange.renew(old)
+                if renewed.not_on_or_after > old.not_on_or_after:
+                    return renewed
+                log.warning("%s: Renew gave no later expiry; trying Issue.", self._name)
+            except Refusal as refusal:
+                log.warning("%s: Renew failed; trying Issue. %s", self._name, refusal.loggable)
+        return await exchange.issue(self.config.lifetime)

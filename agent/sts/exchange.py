@@ -1,0 +1,60 @@
+"""The messages that go back and forth until the STS has given one accepted assertion."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+from cryptography import x509
+
+from agent.clock import Clock
+from agent.keys.signer import Signer
+from agent.sts import saml11, wstrust
+from agent.sts.accept import accept
+from agent.sts.assertion import Assertion
+from agent.sts.claims import Claims
+from agent.sts.gateway import Gateway
+from agent.sts.soap import LARGEST_REPLY, Request, payload_of
+from agent.xmlsig.parse import Element
+from agent.xmlsig.wss import certificate_envelope
+
+
+@dataclass(frozen=True)
+class Exchange:
+    gateway: Gateway
+    clock: Clock
+    authorities: Sequence[x509.Certificate]
+    claims: Claims
+    identity: Signer
+    holder: Signer
+
+    async def issue(self, lifetime: float) -> Assertion:
+        request = wstrust.issue(self.claims, self.holder.certificate, self.clock.now(), lifetime)
+        return await self._ws_trust(request)
+
+    async def renew(self, old: Assertion) -> Assertion:
+        return await self._ws_trust(wstrust.renew(old))
+
+    async def query(self, lifetime: float) -> Assertion:
+        identity, now = self.identity.certificate, self.clock.now()
+        request = await saml11.query(self.claims, identity, self.holder, now, lifetime)
+        return self._accept(saml11.assertion_in(await self._send(request, self.identity)))
+
+    async def _ws_trust(self, request: Request) -> Assertion:
+        reply = await self._send(request, self.identity)
+        if answer := wstrust.answer_to_challenge(reply):
+            reply = await self._send(answer, self.holder)
+        return self._accept(wstrust.assertion_in(reply))
+
+    async def _send(self, request: Request, signer: Signer) -> Element:
+        envelope = await certificate_envelope(request.payload, signer, self.clock.now())
+        url = self.gateway.config.services + request.path
+        reply = await self.gateway.request("POST", url, envelope, request.headers, LARGEST_REPLY)
+        return payload_of(reply)
+
+    def _accept(self, element: Element) -> Assertion:
+        return accept(
+            element,
+            claims=self.claims,
+            holder=self.holder.certificate,
+            authorities=self.authorities,
+            now=self.clock.now(),
+        )
