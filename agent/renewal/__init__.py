@@ -1,0 +1,1 @@
+"""Keeping each profile supplied with a valid token."""

@@ -1,0 +1,89 @@
+"""A profile's credentials: which of them sign now, and whether a token is theirs."""
+
+from dataclasses import dataclass
+
+from agent.errors import BadCredential
+from agent.keys.credential import Credential
+from agent.keys.signer import Signer
+from agent.renewal.record import KeyMark, Origin
+
+
+@dataclass(frozen=True)
+class Keys:
+    identity: Signer
+    holder: Signer
+    origin: Origin
+
+
+@dataclass(frozen=True)
+class Keyring:
+    identity: Credential
+    holder: Credential | None = None  # None: whichever credential identifies
+    fallback: Credential | None = None
+
+    @property
+    def credentials(self) -> list[Credential]:
+        return list(dict.fromkeys(filter(None, (self.identity, self.holder, self.fallback))))
+
+    async def first_look(self) -> None:
+        """Wait until each has been looked at, so that "locked" or "no card" is not a guess."""
+        for credential in self.credentials:
+            await credential.looked.wait()
+
+    def choose(self, earlier: Origin | None) -> Keys:
+        """The keys for an attempt. Raises KeyUnavailable."""
+        acting = self._acting()
+        holder = self.holder or acting
+        # With the card out of the reader, the last token still tells whose card it was.
+        person = self.identity.party
+        if not person and earlier and earlier.identity.source == self.identity.source:
+            person = earlier.party
+        for other in (acting, holder):
+            if person and other.party and person != other.party:
+                self._refuse_stranger(other, is_holder_only=other is not acting)
+        signers = acting.signer(), holder.signer()
+        origin = Origin(acting.party, _mark(acting), _mark(holder), acting is not self.identity)
+        return Keys(*signers, origin)
+
+    def owns(self, origin: Origin) -> bool:
+        """Certificates decide where they can be read; until then, the configuration does."""
+        signer = self.fallback if origin.through_fallback else self.identity
+        if signer is None or (not signer.certificate and signer.source != origin.identity.source):
+            return False
+        if any(c.certificate and c.party != origin.party for c in (self.identity, signer)):
+            return False
+        return self.holder_of(origin) is not None
+
+    def holder_of(self, origin: Origin) -> Credential | None:
+        for credential in [self.holder] if self.holder else self.credentials:
+            if credential.certificate:
+                if credential.fingerprint == origin.holder.fingerprint:
+                    return credential
+            elif credential.source == origin.holder.source:
+                return credential
+        return None
+
+    def in_doubt(self, origin: Origin) -> list[Credential]:
+        """The keystores whose file is not the one that the token was made with."""
+        marks = {(mark.source, mark.edition) for mark in (origin.identity, origin.holder)}
+        used = [self.fallback if origin.through_fallback else self.identity, self.holder]
+        keystores = [c for c in (self.identity, *used) if c and not c.is_card]
+        return [c for c in keystores if (c.source, c.edition) not in marks]
+
+    def _acting(self) -> Credential:
+        if self.fallback and self.identity.obstacle() and not self.fallback.obstacle():
+            return self.fallback
+        return self.identity
+
+    def _refuse_stranger(self, other: Credential, is_holder_only: bool) -> None:
+        # A pharmacist's card goes with the pharmacy's keystore.
+        if is_holder_only and other.party and not other.party.is_person:
+            return
+        raise BadCredential(
+            f"The credential {other.name!r} names another person than {self.identity.name!r}.",
+            "Use the card and the keystore of one and the same person.",
+        )
+
+
+def _mark(credential: Credential) -> KeyMark:
+    return KeyMark(credential.source, credential.fingerprint, credential.edition)

@@ -1,0 +1,50 @@
+"""What is stored of a profile. Released fields keep their names and meanings."""
+
+from typing import Any
+
+from msgspec import Struct
+
+from agent.keys.party import Party
+from agent.renewal.schedule import Failure
+from agent.sts.assertion import Assertion
+
+
+class KeyMark(Struct, frozen=True):
+    """How to recognise a key again."""
+
+    source: str  # digest of where the configuration said it was
+    fingerprint: str  # digest of its certificate
+    edition: str  # digest of the keystore file; empty for a card
+
+
+class Origin(Struct, frozen=True):
+    """Who a token was made for."""
+
+    party: Party | None
+    identity: KeyMark
+    holder: KeyMark
+    through_fallback: bool
+
+    def has_keys_of(self, other: "Origin") -> bool:
+        mine = (self.identity.fingerprint, self.holder.fingerprint)
+        return mine == (other.identity.fingerprint, other.holder.fingerprint)
+
+
+class Token(Struct, frozen=True):
+    assertion: Assertion
+    origin: Origin
+    terms: str  # digest of the environment and the claims
+    obtained_at: float
+
+
+class Attempt(Struct, frozen=True):
+    at: float
+    result: str  # "ok", or the error's code
+
+
+class Record(Struct, frozen=True):
+    token: Token | None = None
+    logged_out: bool = False
+    failure: Failure | None = None
+    problem: dict[str, Any] | None = None  # the failure, as callers are told it
+    attempts: tuple[Attempt, ...] = ()
