@@ -1,0 +1,105 @@
+"""What every request goes through: identify the caller, check the right, run, account for it."""
+
+from __future__ import annotations
+
+import logging
+import math
+import socket
+from collections.abc import Awaitable, Callable
+from typing import TYPE_CHECKING
+
+import msgspec
+from aiohttp import web
+
+from agent.errors import AgentError, Forbidden, unexpected
+from service.api.access import STRANGER, Caller, check_host, check_origin
+from service.api.route import Call, Route
+
+if TYPE_CHECKING:
+    from service.api.server import Api
+
+log = logging.getLogger(__name__)
+
+_REFUSALS = (401, 403, 429)
+
+
+def guarded(api: Api, route: Route) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
+    async def handle(request: web.Request) -> web.StreamResponse:
+        call = Call(request, route, STRANGER, api)
+        try:
+            call.caller = _identify(call)
+            _authorise(call)
+            response, result = await route.handler(call), "ok"
+        except Exception as error:
+            if not isinstance(error, AgentError):
+                log.exception("Unexpected fault in %s.", route.action)
+                error = unexpected(error)
+            response, result = _problem_reply(call, error), error.code
+        _account(call, response.status, result)
+        return response
+
+    return handle
+
+
+def _identify(call: Call) -> Caller:
+    request, api = call.request, call.api
+    connection = request.get_extra_info("socket")
+    if connection is None:
+        raise Forbidden("The caller has gone.", "Keep the connection open until the reply.")
+    if connection.family not in (socket.AF_INET, socket.AF_INET6):
+        return api.access.by_peer(connection)
+    headers = request.headers
+    check_host(headers.get("Host", ""))
+    if "Origin" in headers:
+        check_origin(headers["Origin"], connection.getsockname()[1])
+    if call.route.right or request.path.startswith("/v1"):
+        return api.access.by_key(headers.get("Authorization", ""))
+    return STRANGER
+
+
+def _authorise(call: Call) -> None:
+    right, caller, names = call.route.right, call.caller, call.request.match_info
+    if right is None:
+        return
+    if "profile" in names:
+        allowed = caller.may(right, names["profile"])
+    elif "credential" in names:
+        allowed = caller.may_use(names["credential"], call.parts.config)
+    else:
+        allowed = caller.may_at_all(right)
+    if not allowed:
+        raise caller.lacks(right)
+
+
+def _problem_reply(call: Call, error: AgentError) -> web.Response:
+    """RFC 9457."""
+    problem = error.as_problem()
+    headers = {"Content-Type": "application/problem+json", "Cache-Control": "no-store"}
+    if error.status == 401:
+        headers["WWW-Authenticate"] = "Bearer"
+    elif error.status == 405:
+        headers["Allow"] = ", ".join(problem["allow"])
+    elif error.status in (429, 503):
+        headers["Retry-After"] = str(problem.get("retry_after") or _seconds_to_next_attempt(call))
+    return web.Response(body=msgspec.json.encode(problem), status=error.status, headers=headers)
+
+
+def _seconds_to_next_attempt(call: Call) -> int:
+    keeper = call.parts.keepers.get(call.request.match_info.get("profile", ""))
+    wait = keeper.profile.due() - call.parts.clock.now() if keeper else 1
+    return min(max(math.ceil(wait), 1), 10)  # a read can bring an attempt forward that often
+
+
+def _account(call: Call, status: int, result: str) -> None:
+    api, route, names = call.api, call.route, call.request.match_info
+    api.requests[route.action, status] += 1
+    subject = names.get("profile") or names.get("credential") or ""
+    if subject and subject not in api.names:
+        subject = "(unknown name)"  # what a caller made up stays out of the log
+    entry = (call.caller.name, route.action, subject, result)
+    if status in _REFUSALS and result not in ("ok", "wrong_secret"):
+        api.audit.refusal(entry)
+    elif route.polled:
+        api.audit.poll(entry)
+    elif route.right:
+        api.audit.act(entry)

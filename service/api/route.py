@@ -1,0 +1,138 @@
+"""How a route is declared, and what its handler gets."""
+
+from __future__ import annotations
+
+import asyncio
+from collections.abc import Awaitable, Callable, Mapping
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, TypeVar
+
+import msgspec
+from aiohttp import web
+from aiohttp.http import HttpProcessingError
+
+from agent.config.convert import suggest
+from agent.config.schema import Right
+from agent.errors import BadRequest, NotFound, TooLarge
+from agent.files import decode
+from agent.keys.credential import Credential
+from agent.renewal.keeper import Keeper
+from service.api.access import Caller
+from service.parts import Parts
+
+if TYPE_CHECKING:
+    from service.api.server import Api
+
+T = TypeVar("T")
+Handler = Callable[["Call"], Awaitable[web.StreamResponse]]
+
+LARGEST_JSON = 64 * 1024
+BODY_DEADLINE = 60.0
+
+
+@dataclass(frozen=True)
+class Route:
+    """The guard and the OpenAPI document both work from this, so they cannot drift apart.
+
+    `right` is needed for the `{profile}` or `{credential}` in the path, or else for any profile.
+    `takes` and `gives` are a msgspec type for JSON, a media type, or None for no body.
+    `query` maps each parameter to its type, which is annotated with a description.
+    """
+
+    method: str
+    path: str
+    right: Right | None
+    handler: Handler
+    takes: Any = None
+    gives: Any = None
+    query: Mapping[str, Any] = field(default_factory=dict)
+    other_replies: Mapping[int | str, str] = field(default_factory=dict)
+    polled: bool = False  # programs repeat it all day, so the audit trail counts it
+
+    @property
+    def action(self) -> str:
+        return self.handler.__name__
+
+
+class Routes(list[Route]):
+    def add(
+        self, method: str, path: str, right: Right | None, **description: Any
+    ) -> Callable[[Handler], Handler]:
+        def register(handler: Handler) -> Handler:
+            self.append(Route(method, path, right, handler, **description))
+            return handler
+
+        return register
+
+
+@dataclass(slots=True)
+class Call:
+    request: web.Request
+    route: Route
+    caller: Caller
+    api: Api
+
+    @property
+    def parts(self) -> Parts:
+        return self.api.parts
+
+    @property
+    def keeper(self) -> Keeper:
+        return self.named("profile", self.api.parts.keepers)
+
+    @property
+    def credential(self) -> Credential:
+        return self.named("credential", self.api.parts.credentials)
+
+    def named(self, kind: str, known: Mapping[str, T]) -> T:
+        name = self.request.match_info[kind]
+        if name not in known:
+            remedy = suggest(name[:64], known) if self.caller.may("token") else "Check its name."
+            raise NotFound(f"There is no {kind} {name[:64]!r}.", remedy)
+        return known[name]
+
+    def query(self, name: str) -> Any:
+        """The parameter as the type that the route declares, or None."""
+        if not self.request.query_string or name not in self.request.query:
+            return None
+        try:
+            return msgspec.convert(self.request.query[name], self.route.query[name], strict=False)
+        except msgspec.ValidationError as error:
+            raise BadRequest(
+                f"The parameter {name} is not valid: {error}.", "See /openapi.json for its form."
+            ) from None
+
+    async def body(self, limit: int) -> bytes:
+        """Whatever its Content-Type says."""
+        chunks: list[bytes] = []
+        size = 0
+        try:
+            async with asyncio.timeout(BODY_DEADLINE):
+                while max(size, self.request.content_length or 0) <= limit:
+                    if not (chunk := await self.request.content.readany()):
+                        return b"".join(chunks)
+                    chunks.append(chunk)
+                    size += len(chunk)
+        except (OSError, HttpProcessingError, web.RequestPayloadError):
+            raise BadRequest(
+                f"The request's body was cut off, garbled, or took over {BODY_DEADLINE:.0f} s.",
+                "Send it again.",
+            ) from None
+        amount = f"{limit >> 20} MiB" if limit >> 20 else f"{limit >> 10} KiB"
+        raise TooLarge(f"The request's body is larger than {amount}.", "Send a smaller one.")
+
+    async def json(self, kind: type[T], limit: int = LARGEST_JSON) -> T:
+        text = decode(await self.body(limit))
+        try:
+            return msgspec.json.decode(text.strip() or "{}", type=kind)
+        except (msgspec.DecodeError, RecursionError) as error:
+            raise BadRequest(
+                "The request's body is not the JSON that this route takes.",
+                "See /openapi.json for its form.",
+                private=f"{error}.",
+            ) from None
+
+
+def json_reply(value: object, status: int = 200) -> web.Response:
+    headers = {"Content-Type": "application/json", "Cache-Control": "no-store"}
+    return web.Response(body=msgspec.json.encode(value), status=status, headers=headers)

@@ -1,0 +1,29 @@
+"""For supervisors. Anyone may ask, so nothing here tells of a person."""
+
+import msgspec
+from aiohttp import web
+
+from agent import __version__
+from agent.errors import StsUnavailable
+from service.api.route import Call, Routes, json_reply
+
+routes = Routes()
+
+
+class Health(msgspec.Struct):
+    status: str
+    version: str = __version__
+
+
+@routes.add("GET", "/healthz", None, gives=Health)
+async def health(call: Call) -> web.Response:
+    """The daemon is alive."""
+    return json_reply(Health("alive"))
+
+
+@routes.add("GET", "/readyz", None, gives=Health)
+async def readiness(call: Call) -> web.Response:
+    """200 only if every profile has a valid token."""
+    if not all(keeper.profile.token() for keeper in call.parts.keepers.values()):
+        raise StsUnavailable("A profile has no valid token.", "`token-agent status` says why.")
+    return json_reply(Health("ready"))

@@ -1,0 +1,119 @@
+"""Profiles and their tokens."""
+
+import asyncio
+from contextlib import suppress
+from typing import Annotated
+from urllib.parse import quote
+from weakref import WeakKeyDictionary
+
+import msgspec
+from aiohttp import web
+
+from agent.renewal.keeper import Keeper
+from agent.renewal.record import Token
+from service.api.route import Call, Routes, json_reply
+from service.api.views import ProfileView, TokenView, profile_view, token_view
+
+routes = Routes()
+
+FIRST_LOOK_DEADLINE = 2.0
+
+MinValidity = Annotated[
+    float,
+    msgspec.Meta(ge=0, description="Seconds. Renews first if less is left; X/2 at most counts."),
+]
+_READ = {
+    "query": {"min_validity": MinValidity},
+    "other_replies": {304: "The token is the one in If-None-Match."},
+    "polled": True,
+}
+
+
+class _Prepared:
+    """A token's replies as bytes, made once."""
+
+    def __init__(self, token: Token) -> None:
+        self.token = token
+        self.etag = f'"{quote(token.assertion.id)}"'
+        self.xml = self._reply(token.assertion.xml.encode(), "application/xml; charset=utf-8")
+        self.json = self._reply(
+            msgspec.json.encode(token_view(token.assertion)), "application/json"
+        )
+
+    def _reply(self, body: bytes, content_type: str) -> tuple[bytes, dict[str, str]]:
+        return body, {"Content-Type": content_type, "ETag": self.etag, "Cache-Control": "no-store"}
+
+
+_prepared: WeakKeyDictionary[Keeper, _Prepared] = WeakKeyDictionary()
+
+
+@routes.add("GET", "/v1/profiles", "token", gives=list[ProfileView], polled=True)
+async def list_profiles(call: Call) -> web.Response:
+    """The state of every profile that the caller may read."""
+    keepers = [k for name, k in call.parts.keepers.items() if call.caller.may("token", name)]
+    return json_reply(await _views(call, keepers))
+
+
+@routes.add("GET", "/v1/profiles/{profile}", "token", gives=ProfileView, polled=True)
+async def read_profile(call: Call) -> web.Response:
+    """The state of one profile."""
+    [view] = await _views(call, [call.keeper])
+    return json_reply(view)
+
+
+@routes.add("GET", "/v1/profiles/{profile}/assertion", "token", gives="application/xml", **_READ)
+async def read_assertion(call: Call) -> web.Response:
+    """The assertion, as UTF-8 XML that stands alone and verifies."""
+    prepared = await _read(call)
+    return _unless_known(call, prepared.etag, *prepared.xml)
+
+
+@routes.add("GET", "/v1/profiles/{profile}/token", "token", gives=TokenView, **_READ)
+async def read_token(call: Call) -> web.Response:
+    """The assertion with its id, validity and attributes."""
+    prepared = await _read(call)
+    return _unless_known(call, prepared.etag, *prepared.json)
+
+
+@routes.add("POST", "/v1/profiles/{profile}/renew", "admin", gives=TokenView)
+async def renew(call: Call) -> web.Response:
+    """Make an attempt now. This also ends a logout."""
+    return json_reply(token_view((await call.keeper.renew()).assertion))
+
+
+@routes.add("DELETE", "/v1/profiles/{profile}/token", "unlock")
+async def logout(call: Call) -> web.Response:
+    """Forget the token, on disk too, and lock the card."""
+    keeper = call.keeper
+    await keeper.log_out()
+    if sink := call.parts.sinks.get(keeper.profile.name):
+        await sink.update()
+    return web.Response(status=204)
+
+
+async def _views(call: Call, keepers: list[Keeper]) -> list[ProfileView]:
+    with suppress(TimeoutError):
+        async with asyncio.timeout(FIRST_LOOK_DEADLINE):
+            for keeper in keepers:
+                await keeper.profile.keys.first_look()
+    views = [profile_view(keeper.profile, call.parts) for keeper in keepers]
+    if error := call.api.reload_error:
+        for view in views:
+            view.warnings.append(f"The last reload failed. {error.loggable}")
+    return views
+
+
+async def _read(call: Call) -> _Prepared:
+    keeper = call.keeper
+    token = await keeper.read(call.query("min_validity") or 0)
+    prepared = _prepared.get(keeper)
+    if prepared is None or prepared.token is not token:
+        prepared = _prepared[keeper] = _Prepared(token)
+    return prepared
+
+
+def _unless_known(call: Call, etag: str, body: bytes, headers: dict[str, str]) -> web.Response:
+    known = call.request.headers.get("If-None-Match")
+    if known and (etag in known or known == "*"):
+        return web.Response(status=304, headers={"ETag": etag})
+    return web.Response(body=body, headers=headers)

@@ -1,0 +1,99 @@
+"""Serves the routes on the daemon's sockets."""
+
+import asyncio
+import json
+import logging
+import secrets
+import socket
+from collections import Counter
+from collections.abc import AsyncIterator
+from contextlib import ExitStack, asynccontextmanager
+
+from aiohttp import web
+
+from agent.config.values import Address
+from agent.errors import AgentError, MethodNotAllowed, NotFound
+from agent.files import write_atomically
+from agent.signals import Signal
+from service.api.access import OWNER, Access
+from service.api.audit import Audit
+from service.api.guard import guarded
+from service.api.route import Call, Route
+from service.api.routes import ROUTES
+from service.parts import Parts
+from service.system.listeners import BACKLOG
+
+log = logging.getLogger(__name__)
+
+SHUTDOWN_GRACE = 0.3
+IDLE_TIMEOUT = 600.0
+
+
+class Api:
+    def __init__(self, parts: Parts) -> None:
+        self.address: Address | None = None  # of the TCP socket, once it is served
+        self.audit = Audit(parts.clock)
+        self.requests: Counter[tuple[str, int]] = Counter()
+        self.changed = Signal()  # a profile, a credential or the configuration
+        self.reload_error: AgentError | None = None
+        self._owner_key = secrets.token_urlsafe(32)
+        self._subscriptions = ExitStack()
+        self.use(parts)
+
+    def use(self, parts: Parts) -> None:
+        self.parts, self.reload_error = parts, None
+        self.names = {*parts.config.credentials_by_user, *parts.config.credentials}
+        self.access = Access(parts.config.clients)
+        self.access.admit(self._owner_key, OWNER)
+        self._subscriptions.close()
+        signals = [keeper.profile.changed for keeper in parts.keepers.values()]
+        for signal in signals + [credential.changed for credential in parts.credentials.values()]:
+            self._subscriptions.enter_context(signal.calling(self.changed.send))
+        self.changed.send()
+
+    @asynccontextmanager
+    async def serving(self, sockets: list[socket.socket]) -> AsyncIterator[None]:
+        runner = web.AppRunner(
+            self._application(),
+            access_log=None,
+            shutdown_timeout=SHUTDOWN_GRACE,
+            keepalive_timeout=IDLE_TIMEOUT,
+        )
+        await runner.setup()
+        try:
+            for listener in sockets:
+                await web.SockSite(runner, listener, backlog=BACKLOG).start()
+                name = listener.getsockname()
+                if isinstance(name, tuple):
+                    name = self.address = Address(*name[:2])
+                log.info("Listening on %s.", name)
+            if self.parts.config.agent.socket is None:
+                await asyncio.to_thread(self._leave_key_for_commands)
+            yield
+        finally:
+            await runner.cleanup()
+            self.audit.flush()
+
+    def _application(self) -> web.Application:
+        application = web.Application()
+        for route in (*ROUTES, Route("*", "/{rest:(?s:.*)}", None, no_route)):
+            application.router.add_route(route.method, route.path, guarded(self, route))
+        return application
+
+    def _leave_key_for_commands(self) -> None:
+        """Without a Unix socket, the owner proves who they are by reading the state folder."""
+        door = {"format": 1, "address": str(self.address), "key": self._owner_key}
+        try:
+            write_atomically(self.parts.store.folder / "owner.json", json.dumps(door).encode())
+        except OSError as error:
+            log.warning("Commands cannot reach the agent: state folder: %s.", error.strerror)
+
+
+async def no_route(call: Call) -> web.StreamResponse:
+    methods: set[str] = set()
+    for resource in call.request.app.router.resources():
+        methods |= (await resource.resolve(call.request))[1]
+    if allowed := sorted(methods - {"*"}):
+        remedy = f"Use {' or '.join(allowed)}."
+        raise MethodNotAllowed("This route does not take that method.", remedy, allow=allowed)
+    raise NotFound("There is no such route.", "See /openapi.json for the routes.")

@@ -1,0 +1,155 @@
+"""The JSON that callers get. Released fields keep their names and meanings."""
+
+from typing import Annotated, Any, Literal
+
+from msgspec import Meta, Struct
+
+from agent.clock import format_time
+from agent.errors import AgentError, KeyUnavailable
+from agent.keys.credential import Credential
+from agent.keys.party import Party, name_of
+from agent.renewal.profile import Profile
+from agent.renewal.record import Token
+from agent.sts.assertion import Assertion
+from service.notices import credential_warnings, profile_warnings
+from service.parts import Parts
+
+Time = Annotated[str, Meta(extra_json_schema={"format": "date-time"})]
+State = Literal["valid", "locked", "no_card", "unavailable", "refused", "logged_out"]
+Problem = dict[str, Any]
+
+_STATE_BY_CODE: dict[str, State] = {
+    "logged_out": "logged_out",
+    "locked": "locked",
+    "pin_blocked": "locked",
+    "no_card": "no_card",
+    "bad_credential": "refused",
+    "bad_assertion": "refused",
+    "claims_not_certified": "refused",
+    "sts_refused": "refused",
+}
+
+
+class TokenView(Struct):
+    assertion: str
+    id: str
+    not_before: Time
+    not_on_or_after: Time
+    attributes: dict[str, list[str]]
+
+
+class HolderView(Struct):
+    """Whom a certificate names. `type` is SSIN, CBE, EHP or NIHII-…"""
+
+    name: str | None
+    type: str | None
+    number: str | None
+
+
+class CredentialView(Struct):
+    """`state` is unlocked, locked, no_card, pin_blocked or bad_credential."""
+
+    name: str
+    type: str
+    state: str
+    problem: Problem | None
+    holder: HolderView | None
+    fingerprint: str | None
+    certificate_not_after: Time | None
+    certificate_days_left: int | None
+    tries_left: int | None
+    pin_pad: bool
+    warnings: list[str]
+
+
+class AttemptView(Struct):
+    at: Time
+    result: str
+
+
+class ProfileView(Struct):
+    """`needs` is the credential that a due renewal, or signing, is waiting for."""
+
+    name: str
+    state: State
+    holder: HolderView | None
+    token_id: str | None
+    issued_at: Time | None
+    not_on_or_after: Time | None
+    next_attempt: Time | None
+    last_error: Problem | None
+    can_sign: bool
+    needs: str | None
+    credentials: dict[str, CredentialView]
+    attempts: list[AttemptView]
+    clock_offset: float
+    warnings: list[str]
+
+
+def token_view(assertion: Assertion) -> TokenView:
+    validity = format_time(assertion.not_before), format_time(assertion.not_on_or_after)
+    return TokenView(assertion.xml, assertion.id, *validity, assertion.attributes)
+
+
+def credential_view(credential: Credential, now: float) -> CredentialView:
+    certificate = credential.certificate
+    not_after = certificate.not_valid_after_utc.timestamp() if certificate else None
+    return CredentialView(
+        name=credential.name,
+        type=credential.config.type,
+        state=credential.state,
+        problem=_problem(credential.obstacle()),
+        holder=_holder(credential.party, [credential]) if certificate else None,
+        fingerprint=credential.fingerprint or None,
+        certificate_not_after=_time(not_after),
+        certificate_days_left=None if not_after is None else int((not_after - now) // 86400),
+        tries_left=credential.tries_left,
+        pin_pad=credential.has_pin_pad,
+        warnings=credential_warnings(credential, now),
+    )
+
+
+def profile_view(profile: Profile, parts: Parts) -> ProfileView:
+    token, error, now = profile.token(), profile.last_error(), parts.clock.now()
+    party = token.origin.party if token else profile.keys.identity.party
+    next_attempt = profile.next_attempt()
+    signing_obstacle = _signing_obstacle(profile, token) if token else None
+    waiting = (profile.obstacle() if next_attempt is None else None) or signing_obstacle
+    return ProfileView(
+        name=profile.name,
+        state="valid" if token else _STATE_BY_CODE.get(error.code if error else "", "unavailable"),
+        holder=_holder(party, profile.keys.credentials) if party else None,
+        token_id=token.assertion.id if token else None,
+        issued_at=_time(token.assertion.start if token else None),
+        not_on_or_after=_time(token.assertion.not_on_or_after if token else None),
+        next_attempt=_time(next_attempt),
+        last_error=_problem(error),
+        can_sign=token is not None and signing_obstacle is None,
+        needs=waiting.facts.get("credential") if waiting else None,
+        credentials={key.name: credential_view(key, now) for key in profile.keys.credentials},
+        attempts=[AttemptView(format_time(a.at), a.result) for a in profile.record.attempts],
+        clock_offset=round(parts.clock.offset, 1),
+        warnings=profile_warnings(profile, parts),
+    )
+
+
+def _signing_obstacle(profile: Profile, token: Token) -> AgentError | None:
+    try:
+        profile.holder_key(token)
+    except KeyUnavailable as obstacle:
+        return obstacle
+    return None
+
+
+def _holder(party: Party | None, credentials: list[Credential]) -> HolderView:
+    names = (name_of(c.certificate) for c in credentials if c.certificate and c.party == party)
+    name = next(names, None)
+    return HolderView(name, party.type, party.number) if party else HolderView(name, None, None)
+
+
+def _problem(error: AgentError | None) -> Problem | None:
+    return error.as_problem() if error else None
+
+
+def _time(instant: float | None) -> str | None:
+    return None if instant is None else format_time(instant)

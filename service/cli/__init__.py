@@ -1,0 +1,103 @@
+"""The `token-agent` command. Only the module of the command in use is imported.
+
+A command `some-name` is the function `some_name(options)` of its module. It returns the status,
+or None for 0. `some_name_options(parser)` adds its own options, if it has any.
+"""
+
+import argparse
+import importlib
+import os
+import sys
+
+from agent import __version__
+from agent.errors import AgentError, ConfigError, NotFound, unexpected
+from service.cli.output import say
+
+COMMANDS = {
+    "demo": ("demo", "run the sandbox and the agent together, and watch a token being renewed"),
+    "run": ("run", "run the daemon in the foreground"),
+    "sandbox": ("demo", "run the stand-ins for eHealth, and write a configuration for them"),
+    "check": ("check", "validate the configuration and its keystores, offline"),
+    "status": ("status", "show each profile: who, until when, and what is wrong"),
+    "token": ("tokens", "print the assertion"),
+    "renew": ("tokens", "get a new token now"),
+    "logout": ("tokens", "forget the token and lock the card"),
+    "unlock": ("credentials", "give a keystore's password or a card's PIN"),
+    "lock": ("credentials", "close a key, or all keys"),
+    "inspect": ("inspect", "explain an assertion, a keystore or a certificate"),
+}
+
+_FAILED, _WRONG_CALL, _INTERRUPTED = 1, 2, 130
+
+
+def main(arguments: list[str] | None = None) -> int:
+    try:
+        options = _parse(sys.argv[1:] if arguments is None else arguments)
+        status: int = options.run(options) or 0
+        sys.stdout.flush()
+    except KeyboardInterrupt:
+        return _INTERRUPTED
+    except BrokenPipeError:
+        os.dup2(
+            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
+        )  # or Python complains at exit
+        return _FAILED
+    except Exception as error:
+        if os.environ.get("TOKEN_AGENT_DEBUG"):
+            raise
+        if not isinstance(error, AgentError):
+            error = unexpected(error)
+        has_code = error.code not in (AgentError.code, ConfigError.code)
+        say(f"token-agent: {error.detail}" + (f" [{error.code}]" if has_code else ""))
+        say(f"  {error.remedy}")
+        return _WRONG_CALL if isinstance(error, ConfigError | NotFound) else _FAILED
+    return status
+
+
+def _parse(arguments: list[str]) -> argparse.Namespace:
+    listing = "".join(f"  {name:<14}{summary}\n" for name, (_, summary) in COMMANDS.items())
+    front = argparse.ArgumentParser(
+        prog="token-agent",
+        description="Gets, renews and serves eHealth tokens for every program on this computer.",
+        epilog=f"commands:\n{listing}\n`token-agent COMMAND --help` tells more.",
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+    )
+    front.add_argument("--version", action="version", version=f"token-agent {__version__}")
+    _common_options(front)
+    front.add_argument("command", choices=COMMANDS, metavar="COMMAND", help="see below")
+    front.add_argument("rest", nargs=argparse.REMAINDER, help=argparse.SUPPRESS)
+    options = front.parse_args(arguments)
+    parser = command_parser(options.command)
+    if parser._subparsers:
+        return parser.parse_args(options.rest, options)
+    # An option may stand between an optional PROFILE and its FILE.
+    return parser.parse_intermixed_args(options.rest, options)
+
+
+def command_parser(command: str) -> argparse.ArgumentParser:
+    module_name, summary = COMMANDS[command]
+    module, name = importlib.import_module(f"service.cli.{module_name}"), command.replace("-", "_")
+    parser = argparse.ArgumentParser(
+        prog=f"token-agent {command}", description=f"{summary[0].upper()}{summary[1:]}."
+    )
+    parser.set_defaults(run=getattr(module, name, None))
+    _common_options(parser)
+    if add_options := getattr(module, f"{name}_options", None):
+        add_options(parser)
+    return parser
+
+
+def subcommand(
+    group: "argparse._SubParsersAction[argparse.ArgumentParser]", name: str, run: object, help: str
+) -> argparse.ArgumentParser:
+    """For commands such as `clients add`: the common options may follow the second word too."""
+    parser = group.add_parser(name, help=help, description=help)
+    parser.set_defaults(run=run)
+    _common_options(parser, default=argparse.SUPPRESS)
+    return parser
+
+
+def _common_options(parser: argparse.ArgumentParser, default: str | None = None) -> None:
+    parser.add_argument("--config", metavar="FILE", default=default, help="the configuration")
+    parser.add_argument("--socket", metavar="PATH", default=default, help="the daemon's socket")
+    parser.add_argument("--json", action="store_true", default=default, help="report as JSON")

@@ -1,0 +1,134 @@
+"""How commands reach the daemon. It imports neither aiohttp nor lxml, so that they start fast."""
+
+from __future__ import annotations
+
+import http.client
+import json
+import os
+import socket
+import sys
+from argparse import Namespace
+from contextlib import suppress
+from urllib.parse import quote
+
+from agent.config import locate
+from agent.errors import AgentError, ConfigError, Forbidden
+from agent.files import read_text
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from typing import Any
+
+PATIENCE = 300  # an attempt, or a person at a pin pad, may take minutes
+
+
+class _UnixConnection(http.client.HTTPConnection):
+    def __init__(self, path: str) -> None:
+        super().__init__("localhost", timeout=PATIENCE)
+        self.path = path
+
+    def connect(self) -> None:
+        if sys.platform == "win32":
+            raise OSError("this system has no Unix sockets")
+        self.sock = socket.socket(socket.AF_UNIX)
+        self.sock.connect(self.path)
+        self.sock.settimeout(self.timeout)
+
+
+class Client:
+    def __init__(self, options: Namespace) -> None:
+        self._options = options
+        self._headers: dict[str, str] = {}
+        self._connection: http.client.HTTPConnection
+        config, agent = ("", {}) if options.socket else _agent_table(options.config)
+        path = options.socket or agent.get("socket", sys.platform != "win32")
+        if path is False:
+            folder = agent.get("state_dir")
+            self._use_tcp(locate.resolve(folder, config) if folder else locate.default_state_dir())
+        else:
+            self.place = _default_socket() if path is True else locate.resolve(str(path), config)
+            self._connection = _UnixConnection(self.place)
+
+    def open(
+        self,
+        method: str,
+        path: str,
+        body: bytes | None = None,
+        headers: dict[str, str] | None = None,
+    ) -> http.client.HTTPResponse:
+        """The reply, not yet read. The agent's own problem replies are raised."""
+        try:
+            # It may refuse before the body's end, and has then said why.
+            with suppress(BrokenPipeError):
+                self._connection.request(method, path, body, self._headers | (headers or {}))
+            response = self._connection.getresponse()
+        except (OSError, http.client.HTTPException) as error:
+            self._connection.close()
+            raise AgentError(
+                f"Cannot reach the agent at {self.place}: "
+                f"{getattr(error, 'strerror', None) or error}.",
+                "If it is not running, start it with `token-agent run` or as a service. "
+                "If it is, name its configuration with --config or its socket with --socket.",
+            ) from None
+        is_problem = response.headers.get_content_type() == "application/problem+json"
+        if is_problem and "X-Relayed" not in response.headers:
+            raise AgentError.from_problem(json.load(response))
+        return response
+
+    def json(self, method: str, path: str, value: object = None) -> Any:
+        body = None if value is None else json.dumps(value).encode()
+        return json.loads(self.open(method, path, body).read() or "null")
+
+    def profile_path(self, name: str | None) -> str:
+        return f"/v1/profiles/{segment(name or self._only_profile())}"
+
+    def _only_profile(self) -> str:
+        try:
+            names = [profile["name"] for profile in self.json("GET", "/v1/profiles")]
+        except Forbidden:  # listing takes the right `token`, which `sign` does not need
+            config = locate.named_file(self._options.config) or locate.default_file()
+            if not (config and os.access(config, os.R_OK)):
+                raise
+            names = list(locate.read_toml(config).get("profiles", ()))
+        return only(names, "profile")
+
+    def _use_tcp(self, state_dir: str) -> None:
+        try:
+            door = json.loads(read_text(os.path.join(state_dir, "owner.json"), "the owner's key"))
+        except (ConfigError, ValueError):
+            raise AgentError(
+                "Cannot reach the agent: its state folder holds no key that this user may read.",
+                "Start the agent with `token-agent run`, and run commands as the same user.",
+            ) from None
+        self.place = door["address"]
+        self._connection = http.client.HTTPConnection(self.place, timeout=PATIENCE)
+        self._headers["Authorization"] = f"Bearer {door['key']}"
+
+
+def only(names: list[str], kind: str) -> str:
+    if len(names) != 1:
+        raise ConfigError(
+            f"There are {len(names)} {kind}s to choose from.",
+            f"Name one: {', '.join(names)}." if names else "Add one to the configuration.",
+        )
+    return names[0]
+
+
+def segment(name: str) -> str:
+    return quote(name, safe="", errors="surrogateescape")
+
+
+def _agent_table(option: str | None) -> tuple[str, dict[str, Any]]:
+    config = locate.named_file(option)
+    if config is None:
+        config = locate.default_file()
+        if not (config and os.access(config, os.R_OK)):  # the system's may be closed to users
+            return "", {}
+    table = locate.read_toml(config).get("agent")
+    return config, table if isinstance(table, dict) else {}
+
+
+def _default_socket() -> str:
+    own = locate.default_socket()
+    is_systems = not os.path.exists(own) and os.path.exists(locate.SYSTEM_SOCKET)
+    return locate.SYSTEM_SOCKET if is_systems else own

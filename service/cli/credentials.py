@@ -1,0 +1,62 @@
+"""`unlock` and `lock`."""
+
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from agent.errors import AgentError
+from service.cli.client import Client, only, segment
+from service.cli.output import say
+from service.cli.secret import read_secret, secret_option
+
+
+def unlock_options(parser: ArgumentParser) -> None:
+    parser.add_argument("credential", nargs="?", metavar="CREDENTIAL")
+    secret_option(parser)
+    parser.add_argument("--last-try", action="store_true", help="spend the card's last PIN try")
+
+
+def lock_options(parser: ArgumentParser) -> None:
+    parser.add_argument("credential", nargs="?", metavar="CREDENTIAL", help="default: all")
+
+
+def unlock(options: Namespace) -> None:
+    client = Client(options)
+    known = {credential["name"]: credential for credential in client.json("GET", "/v1/credentials")}
+    closed = [name for name, credential in known.items() if credential["state"] != "unlocked"]
+    name = options.credential or only(closed or list(known), "credential")
+    # For a name that is not there, the daemon has the right words.
+    body = secret_for(options, known[name]) if name in known else {}
+    client.json("POST", f"/v1/credentials/{segment(name)}/unlock", body)
+    say(f"{name} is unlocked.")
+
+
+def lock(options: Namespace) -> None:
+    client = Client(options)
+    names = [options.credential]
+    if not options.credential:
+        names = [credential["name"] for credential in client.json("GET", "/v1/credentials")]
+    for name in names:
+        client.json("POST", f"/v1/credentials/{segment(name)}/lock")
+        say(f"{name} is locked.")
+
+
+def secret_for(options: Namespace, credential: dict[str, Any]) -> dict[str, Any]:
+    """The body of a request that unlocks the credential."""
+    secret = _ask(options, credential)
+    return {
+        "secret": secret,
+        "last_try": options.last_try,
+        "fingerprint": credential["fingerprint"],
+    }
+
+
+def _ask(options: Namespace, credential: dict[str, Any]) -> str | None:
+    if credential["type"] == "pkcs12":
+        return read_secret(options, f"Password of {credential['name']}")
+    if credential["pin_pad"]:
+        say("Type the PIN on the card reader.")
+        return None
+    if credential["holder"] is None and not options.stdin:  # nobody should type a PIN in vain
+        raise AgentError.from_problem(credential["problem"])
+    whose = credential["holder"]["name"] if credential["holder"] else credential["name"]
+    return read_secret(options, f"PIN of {whose} (tries left: at most {credential['tries_left']})")

@@ -1,0 +1,140 @@
+"""`sandbox` and `demo`: the agent without eHealth."""
+
+import asyncio
+import shlex
+import sys
+import tempfile
+from argparse import ArgumentParser, Namespace
+from collections.abc import AsyncIterator
+from contextlib import asynccontextmanager
+from pathlib import Path
+
+from agent.config.convert import choose, convert
+from agent.config.values import Address, Duration
+from agent.errors import AgentError
+from service.cli.output import show
+from service.daemon import Daemon
+from service.logs import start_logging
+from service.sandbox.holders import PRESETS
+from service.sandbox.pki import Pki
+from service.sandbox.server import Sandbox
+from service.sandbox.state import Call
+from service.sandbox.workspace import Workspace, saved_port, write_workspace
+from service.system.listeners import free_address
+from service.system.process import run_until_stopped
+
+_USUAL_ADDRESS = Address("127.0.0.1", 8471)
+
+
+def sandbox_options(parser: ArgumentParser) -> None:
+    parser.add_argument("--dir", required=True, type=Path, help="for its keys and config.toml")
+    parser.add_argument("--port", type=int, help="default: the last one used, or any free one")
+    _holder_options(parser, lifetime="24h")
+
+
+def demo_options(parser: ArgumentParser) -> None:
+    _holder_options(parser, lifetime="32s")
+
+
+def sandbox(options: Namespace) -> None:
+    async def serve() -> None:
+        folder = options.dir.expanduser().absolute()
+        async with _sandbox_in(folder, options, options.port) as (server, workspace):
+            server.on_call = lambda call: show(f"{call.operation}: {call.outcome}")
+            show(f"The sandbox is at {server.url}. Start an agent for it with:\n")
+            show(f"  token-agent run --config {shlex.quote(str(workspace.config))}\n")
+            show(
+                f"Switch it to outage, refusal, slow or normal with:\n\n{_switch(server, folder)}\n"
+            )
+            await asyncio.Event().wait()
+
+    run_until_stopped(serve)
+
+
+def demo(options: Namespace) -> None:
+    async def serve(folder: Path) -> None:
+        async with _sandbox_in(folder, options, port=0) as (server, workspace):
+            daemon = Daemon(str(workspace.config))
+            async with daemon.serving():
+                token = await daemon.parts.keepers[workspace.profile].read()
+                show(_tour(server, workspace, daemon, token.assertion.life))
+                start_logging()
+                _stage_an_outage(server, token.assertion.life)
+                await asyncio.Event().wait()
+
+    with tempfile.TemporaryDirectory(prefix="token-agent-") as folder:
+        run_until_stopped(lambda: serve(Path(folder)))
+
+
+def _holder_options(parser: ArgumentParser, lifetime: str) -> None:
+    parser.add_argument("--preset", default="doctor", help="whom a new configuration is for")
+    parser.add_argument("--lifetime", default=lifetime, help=f"of its tokens; default: {lifetime}")
+
+
+@asynccontextmanager
+async def _sandbox_in(
+    folder: Path, options: Namespace, port: int | None
+) -> AsyncIterator[tuple[Sandbox, Workspace]]:
+    preset = choose(options.preset.lower(), PRESETS, "--preset")
+    convert(options.lifetime, Duration, "--lifetime", "")
+    try:
+        folder.mkdir(mode=0o700, parents=True, exist_ok=True)
+        server = Sandbox(Pki.open(folder))
+        await server.start(saved_port(folder) or 0 if port is None else port)
+        listen = str(free_address(_USUAL_ADDRESS))
+        workspace = write_workspace(
+            folder, server.pki, server.url, preset=preset, lifetime=options.lifetime, listen=listen
+        )
+    except (OSError, OverflowError, ValueError) as error:
+        raise AgentError(
+            f"The sandbox cannot start in {folder}: {getattr(error, 'strerror', None) or error}.",
+            "Give a folder that you may write with --dir, and a free port with --port.",
+        ) from None
+    try:
+        yield server, workspace
+    finally:
+        await server.stop()
+
+
+def _tour(server: Sandbox, workspace: Workspace, daemon: Daemon, life: float) -> str:
+    curl = f"curl -sS -H 'Authorization: Bearer {workspace.bearer_key}'"
+    profile = f"http://{daemon.api.address}/v1/profiles/{workspace.profile}"
+    config = shlex.quote(str(workspace.config))
+    return f"""\
+The agent is running against a sandbox, with a fictitious holder and tokens of {life:.0f} s.
+
+Fetch the signed assertion:
+
+  {curl} {profile}/assertion
+
+See where it stands:
+
+  {shlex.quote(str(Path(sys.argv[0]).absolute()))} status --config {config}
+
+It renews every {life / 2:.0f} s. After the first renewal the STS goes down once, so that you can
+see an outage being ridden out. To cause one yourself:
+
+{_switch(server, workspace.config.parent)}
+
+Ctrl-C stops the demo and removes its keys.
+"""
+
+
+def _switch(server: Sandbox, folder: Path) -> str:
+    ca_file = shlex.quote(str(folder / "ca.pem"))
+    return f"  curl -sS --cacert {ca_file} -X POST '{server.url}/sandbox/mode/outage?seconds=20'"
+
+
+def _stage_an_outage(server: Sandbox, life: float) -> None:
+    def begin() -> None:
+        show(
+            "The STS is down now. The attempt at X/2 will fail, and the old token is still served."
+        )
+        server.switch("outage", life / 2)  # from X/8 to 5X/8
+
+    def after_renewal(call: Call) -> None:
+        if call.outcome == "token":
+            server.on_call = None
+            asyncio.get_running_loop().call_later(life / 8, begin)
+
+    server.on_call = after_renewal

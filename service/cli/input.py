@@ -1,0 +1,18 @@
+"""A command's FILE argument."""
+
+import sys
+
+from agent.errors import ConfigError, TooLarge
+from agent.files import MIB
+
+
+def read_input(name: str, limit: int) -> bytes:
+    """`-` is standard input."""
+    try:
+        with open(sys.stdin.fileno() if name == "-" else name, "rb", closefd=name != "-") as file:
+            data = file.read(limit + 1)
+    except OSError as error:
+        raise ConfigError(f"Cannot read {name}: {error.strerror}.", "Check the path.") from None
+    if len(data) > limit:
+        raise TooLarge(f"{name} is larger than {limit // MIB} MiB.", "Give a smaller file.")
+    return data

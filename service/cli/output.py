@@ -1,0 +1,64 @@
+"""Results go to standard output, and messages to standard error."""
+
+from __future__ import annotations
+
+import sys
+
+TYPE_CHECKING = False
+if TYPE_CHECKING:
+    from collections.abc import Iterable
+    from typing import TextIO
+
+
+def say(message: str) -> None:
+    _write(sys.stderr, message)
+
+
+def show(text: str = "") -> None:
+    _write(sys.stdout, text)
+
+
+def show_bytes(data: bytes) -> None:
+    sys.stdout.buffer.write(data)
+    if sys.stdout.isatty():
+        sys.stdout.buffer.write(b"\n")
+
+
+def show_json(value: object) -> None:
+    import json
+
+    print(json.dumps(value, indent=2))
+
+
+def show_fields(fields: Iterable[tuple[str, object]]) -> None:
+    """Aligned lines, leaving out what has no value."""
+    rows = [(label, value) for label, value in fields if value not in (None, "")]
+    width = max((len(label) for label, _ in rows), default=0)
+    for label, value in rows:
+        show(f"  {label:<{width}}  {value}")
+
+
+def human_time(text: str | None) -> str | None:
+    """An RFC 3339 time in this computer's zone, with how far away it is."""
+    from datetime import UTC, datetime
+
+    if text is None:
+        return None
+    moment = datetime.fromisoformat(text)
+    seconds = round((moment - datetime.now(UTC)).total_seconds())
+    minutes = abs(seconds) // 60
+    if minutes >= 48 * 60:
+        span = f"{minutes // 1440} days"
+    elif minutes >= 60:
+        span = f"{minutes // 60} h {minutes % 60} min"
+    else:
+        span = f"{minutes} min" if minutes >= 2 else f"{abs(seconds)} s"
+    away = f"in {span}" if seconds >= 0 else f"{span} ago"
+    return f"{moment.astimezone():%Y-%m-%d %H:%M:%S} ({away})"
+
+
+def _write(stream: TextIO, text: str) -> None:
+    """What a certificate or the STS says must not steer the terminal, nor break an old one."""
+    text = "".join(c if c.isprintable() or c == "\n" else ascii(c)[1:-1] for c in text)
+    encoding = stream.encoding or "utf-8"
+    print(text.encode(encoding, "replace").decode(encoding), file=stream, flush=True)

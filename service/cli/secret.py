@@ -1,0 +1,23 @@
+"""Asking for a password or a PIN. It is never an argument, which other users could see."""
+
+import getpass
+import sys
+from argparse import ArgumentParser, Namespace
+
+from agent.errors import ConfigError
+from agent.files import decode
+
+
+def secret_option(parser: ArgumentParser) -> None:
+    parser.add_argument("--stdin", action="store_true", help="read the secret from standard input")
+
+
+def read_secret(options: Namespace, prompt: str) -> str:
+    if options.stdin:
+        return decode(sys.stdin.buffer.read(4096)).strip("\n")
+    try:
+        if sys.stdin.isatty():
+            return getpass.getpass(f"{prompt}: ")
+    except EOFError:
+        pass
+    raise ConfigError("No secret was given.", "Type it on a terminal, or pass it with --stdin.")

@@ -1,0 +1,46 @@
+"""`status`: the state of each profile, for a person."""
+
+from argparse import Namespace
+from collections.abc import Iterator
+from typing import Any
+
+from service.cli.client import Client
+from service.cli.output import human_time, show, show_fields, show_json
+from service.cli.tokens import profile_option
+
+status_options = profile_option
+
+
+def status(options: Namespace) -> None:
+    client = Client(options)
+    path = client.profile_path(options.profile) if options.profile else "/v1/profiles"
+    reply = client.json("GET", path)
+    if options.json:
+        show_json(reply)
+        return
+    for profile in [reply] if options.profile else reply:
+        show(f"{profile['name']}: {profile['state'].replace('_', ' ')}")
+        show_fields(_lines(profile))
+
+
+def holder_text(holder: dict[str, Any] | None) -> str | None:
+    if holder is None:
+        return None
+    number = holder["number"] and f"{holder['type']} {holder['number']}"
+    return ", ".join(filter(None, (holder["name"], number)))
+
+
+def _lines(profile: dict[str, Any]) -> Iterator[tuple[str, object]]:
+    yield "Who", holder_text(profile["holder"])
+    yield "Valid until", human_time(profile["not_on_or_after"])
+    yield "Next attempt", human_time(profile["next_attempt"])
+    for credential in profile["credentials"].values():
+        kind = "Card" if credential["type"] == "pkcs11" else "Keystore"
+        yield kind, f"{credential['name']}: {credential['state'].replace('_', ' ')}"
+    problems = [profile["last_error"]]
+    problems += [credential["problem"] for credential in profile["credentials"].values()]
+    for problem in {problem["detail"]: problem for problem in problems if problem}.values():
+        yield "Problem", problem["detail"]
+        yield "What to do", problem["remedy"]
+    for warning in profile["warnings"]:
+        yield "Warning", warning
