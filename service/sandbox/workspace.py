@@ -3,16 +3,20 @@
 import hashlib
 import json
 import secrets
+import shutil
 import tomllib
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import urlsplit
 
+from agent.errors import ConfigError
 from agent.files import write_atomically
+from service.sandbox import softhsm
 from service.sandbox.holders import claims_for, holder_for
-from service.sandbox.pki import Pki, keystore_bytes
+from service.sandbox.pki import SSIN, Pki, keystore_bytes
 
 _URL_FILE = "sandbox.url"
+_EID_FOLDER = "eid"
 
 _CONFIG = """\
 # An agent for the sandbox. Edit it freely: the sandbox only keeps its own address up to date.
@@ -37,10 +41,10 @@ signer_ca_file = "ca.pem"
 type = "pkcs12"
 path = "keystore.p12"
 password_file = "keystore.pw"
-
+{card}
 [profiles.{profile}]
 preset = {preset}
-identity = "keystore"
+{keys}
 lifetime = {lifetime}
 {claims}
 # The bearer key of this client is in client.key.
@@ -49,12 +53,27 @@ key_sha256 = "{key_sha256}"
 allow = ["token", "sign", "unlock", "admin"]
 """
 
+_CARD = """
+# The same person's eID, in SoftHSM. For a real eID, remove `module`.
+[credentials.eid]
+type = "pkcs11"
+module = {module}
+"""
+
+
+@dataclass(frozen=True)
+class Eid:
+    pin: str
+    softhsm_conf: Path  # the agent needs it as SOFTHSM2_CONF
+    reader: Path  # the card is the one folder in here: move that away to take the card out
+
 
 @dataclass(frozen=True)
 class Workspace:
     config: Path
     bearer_key: str
     profile: str
+    eid: Eid | None = None
 
 
 def write_workspace(
@@ -65,6 +84,7 @@ def write_workspace(
     preset: str = "doctor",
     lifetime: str = "24h",
     listen: str | bool = "127.0.0.1:8471",
+    eid: bool = False,
 ) -> Workspace:
     """Write what is missing. An existing configuration wins over the keyword arguments."""
     directory.mkdir(mode=0o700, parents=True, exist_ok=True)
@@ -73,6 +93,11 @@ def write_workspace(
     bearer_key = _kept_secret(directory / "client.key")
 
     same_authority = ca.exists() and ca.read_bytes() == pki.ca_pem
+    if eid:
+        _check_room_for_eid(directory, pki, preset)
+    has_card = _has_eid(config) if config.exists() else eid
+    is_card_good = config.exists() and same_authority
+    card = _kept_eid(directory / _EID_FOLDER, pki, is_card_good) if has_card else None
     if not (config.exists() and keystore.exists() and same_authority):
         password = _kept_secret(directory / "keystore.pw")
         write_atomically(keystore, keystore_bytes(holder_for(pki, preset), password))
@@ -86,7 +111,9 @@ def write_workspace(
         content = _CONFIG.format(
             listen=json.dumps(listen),
             url=json.dumps(url),
+            card=_CARD.format(module=json.dumps(str(softhsm.module_path()))) if card else "",
             profile=profile,
+            keys='identity = "eid"\nholder = "keystore"' if card else 'identity = "keystore"',
             preset=json.dumps(preset),
             lifetime=json.dumps(lifetime),
             claims=f"claims = {{ {claims} }}\n" if claims else "",
@@ -94,7 +121,7 @@ def write_workspace(
         )
         config.write_text(content, encoding="utf-8")
     (directory / _URL_FILE).write_text(url)
-    return Workspace(config, bearer_key, profile)
+    return Workspace(config, bearer_key, profile, card)
 
 
 def saved_port(directory: Path) -> int | None:
@@ -103,6 +130,33 @@ def saved_port(directory: Path) -> int | None:
         return urlsplit(_saved_url(directory)).port
     except ValueError:
         return None
+
+
+def _check_room_for_eid(directory: Path, pki: Pki, preset: str) -> None:
+    if (config := directory / "config.toml").exists():
+        if not _has_eid(config):
+            raise ConfigError(
+                f"The configuration in {directory} was made without an eID.",
+                "Delete its config.toml, or give another folder.",
+            )
+    elif f"SSIN={SSIN}" not in holder_for(pki, preset, "ec").certificate.subject.rfc4514_string():
+        raise ConfigError(
+            f"The preset {preset!r} is for an organisation, and only a person has an eID.",
+            "Choose a person's preset, such as doctor, or do without the eID.",
+        )
+
+
+def _has_eid(config: Path) -> bool:
+    return config.with_name(_EID_FOLDER).exists() and b"libsofthsm2" in config.read_bytes()
+
+
+def _kept_eid(folder: Path, pki: Pki, is_good: bool) -> Eid:
+    conf = softhsm.write_conf(folder)
+    reader = conf.with_name("tokens")
+    if not is_good:
+        shutil.rmtree(reader)
+        softhsm.make_eid(folder, pki)
+    return Eid(softhsm.PIN, conf, reader)
 
 
 def _saved_url(directory: Path) -> str:
