@@ -50,7 +50,9 @@ def read_text(path: StrPath, what: str) -> str:
     return decode(read_bytes(path, what))
 
 
-def write_atomically(path: StrPath, data: bytes, mode: int = 0o600, group: int = -1) -> None:
+def write_atomically(
+    path: StrPath, data: bytes, mode: int = 0o600, group: int = -1, owner: int = -1
+) -> None:
     """After a crash at any point, the file holds the old content or the new, whole."""
     folder, name = os.path.split(os.path.abspath(path))
     temporary = os.path.join(folder, f".{name}.tmp")
@@ -61,7 +63,7 @@ def write_atomically(path: StrPath, data: bytes, mode: int = 0o600, group: int =
             file.write(data)
             file.flush()
             if sys.platform != "win32":
-                os.fchown(file.fileno(), -1, group)
+                os.fchown(file.fileno(), owner, group)
                 os.fchmod(file.fileno(), mode)
             os.fsync(file.fileno())
         os.replace(temporary, path)

@@ -24,7 +24,7 @@ class Daemon:
     def __init__(self, config_file: str, clock: Clock | None = None) -> None:
         self._config_file = config_file
         self._clock = clock or Clock()
-        self.api = Api(assemble(load(config_file), self._clock))
+        self.api = Api(assemble(load(config_file), self._clock), self.reload)
         self._loops: dict[Running, asyncio.Task[None]] = {}
         self._tasks: set[asyncio.Task[None]] = set()
         self._reloading = asyncio.Lock()

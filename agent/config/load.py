@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 from agent.config import locate
 from agent.config.convert import choose, convert
@@ -10,7 +11,11 @@ from agent.errors import ConfigError
 
 
 def load(path: str) -> Config:
-    config: Config = convert(locate.read_toml(path), Config, "", path)
+    return from_tables(locate.read_toml(path), path)
+
+
+def from_tables(tables: dict[str, Any], path: str) -> Config:
+    config: Config = convert(tables, Config, "", path)
     for names in (config.credentials, config.credentials_by_user, config.clients):
         check_names(names)
     _check_profiles(config)

@@ -8,8 +8,7 @@ from msgspec.structs import replace
 
 from agent.clock import Clock, format_time
 from agent.errors import AgentError, KeyUnavailable, LoggedOut, Refusal
-from agent.keys.credential import digest_of
-from agent.keys.signer import Signer
+from agent.keys.credential import Credential, digest_of
 from agent.renewal import schedule
 from agent.renewal.keyring import Keyring, Keys
 from agent.renewal.record import Attempt, Record, Token
@@ -45,11 +44,10 @@ class Profile:
         own = self.own_token
         return own if own and own.assertion.is_valid(self._clock.now()) else None
 
-    def holder_key(self, token: Token) -> Signer:
-        """Raises KeyUnavailable."""
+    def holder_of(self, token: Token) -> Credential:
         credential = self.keys.holder_of(token.origin)
         assert credential, "a token is served only while its holder is the profile's"
-        return credential.signer()
+        return credential
 
     def choose_keys(self) -> Keys:
         if self.record.logged_out:

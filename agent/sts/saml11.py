@@ -11,7 +11,7 @@ from agent.sts.claims import Claims
 from agent.sts.soap import Request, only_assertion
 from agent.xmlsig.build import DS, SAML, SAMLP, splice
 from agent.xmlsig.parse import Element, parse
-from agent.xmlsig.sign import new_id, reference, signature, x509_data
+from agent.xmlsig.sign import Reference, new_id, signature, x509_data
 
 _IDENTIFYING = "urn:be:fgov:identification-namespace"
 _CERTIFIED = "urn:be:fgov:certified-namespace:ehealth"
@@ -35,7 +35,7 @@ async def query(
     )
     request_id = new_id()
     request = SAMLP("Request", _VERSION, RequestID=request_id, IssueInstant=format_time(now))
-    unsigned = reference(parse(splice(request, attribute_query)), request_id, enveloped=True)
+    unsigned = Reference.to(parse(splice(request, attribute_query)), request_id, enveloped=True)
     signed = await signature(holder, [unsigned], x509_data(holder.certificate))
     payload = splice(request, signed, attribute_query)
     return Request("/IAM/Saml11TokenService/v1", "RequestSecureToken", payload)

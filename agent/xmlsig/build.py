@@ -46,6 +46,10 @@ SAMLP = Namespace("samlp", "urn:oasis:names:tc:SAML:1.0:protocol")
 _OF_ATTRIBUTES = (SOAP, WSU, WSSE11)
 
 
+# For attributes set on a caller's elements, which would get the prefix ns0.
+etree.register_namespace(WSU.prefix, WSU.uri)
+
+
 def serialize(element: Element) -> bytes:
     """UTF-8 that stands alone: it declares every namespace that was in scope."""
     return etree.tostring(element, encoding="utf-8", xml_declaration=False, with_tail=False)

@@ -19,7 +19,7 @@ _TOO_DEEP = f"boolean({'/*' * (DEEPEST + 1)})"
 
 
 def parse(data: bytes, charset: str | None = None) -> Element:
-    """`charset` is the transport's word, which counts only if the document names no encoding."""
+    """`charset` is the transport's word, for a document that names no encoding and is not UTF-8."""
     if data[:1].isspace() and data[1:2] != b"\0":
         data = data.lstrip()  # a template's blank line before the declaration
     _check_size(data)
@@ -68,9 +68,13 @@ def _encoding(data: bytes, charset: str | None) -> str | None:
     if declared := _DECLARED.match(data):
         # .NET declares UTF-16 on every string, which then travels as UTF-8.
         return "utf-8" if declared[1].lower() == b"utf-16" else None
-    if charset and codecs.lookup(charset).name == "iso8859-1":
-        return "iso-8859-1"
-    return charset
+    try:
+        # Some libraries label everything Latin-1. Real Latin-1 is hardly ever valid UTF-8.
+        if charset and charset != "utf-8":
+            data.decode()
+    except UnicodeDecodeError:
+        return charset
+    return None
 
 
 def _check_size(data: bytes) -> None:

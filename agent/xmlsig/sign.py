@@ -3,7 +3,7 @@
 import base64
 import hashlib
 import secrets
-from types import SimpleNamespace
+from typing import NamedTuple
 
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric import rsa
@@ -26,37 +26,37 @@ def new_id(prefix: str = "_") -> str:
     return prefix + secrets.token_hex(16)
 
 
-def reference(element: Element, element_id: str, *, enveloped: bool = False) -> Element:
-    """Fixes the element's content. If `enveloped`, the signature is to be put inside it."""
-    digest = hashlib.sha256()
-    try:
-        etree.ElementTree(element).write(
-            SimpleNamespace(write=digest.update), method="c14n", exclusive=True, with_comments=False
+class Reference(NamedTuple):
+    """Fixes an element's content. If `enveloped`, the signature is to be put inside it."""
+
+    id: str
+    digest: bytes
+    enveloped: bool
+
+    @classmethod
+    def to(cls, element: Element, element_id: str, *, enveloped: bool = False) -> "Reference":
+        return cls(element_id, hashlib.sha256(_canonical(element)).digest(), enveloped)
+
+    def as_xml(self) -> Element:
+        transforms = [_ENVELOPED, _EXCLUSIVE] if self.enveloped else [_EXCLUSIVE]
+        return DS(
+            "Reference",
+            DS("Transforms", *(DS("Transform", Algorithm=name) for name in transforms)),
+            DS("DigestMethod", Algorithm=_SHA256),
+            DS("DigestValue", _base64(self.digest)),
+            URI=f"#{self.id}",
         )
-    except etree.C14NError:
-        raise BadRequest(
-            "The XML cannot be signed, most likely because a namespace is not an absolute URI.",
-            'Use namespaces such as "urn:example:name".',
-        ) from None
-    transforms = [_ENVELOPED, _EXCLUSIVE] if enveloped else [_EXCLUSIVE]
-    return DS(
-        "Reference",
-        DS("Transforms", *(DS("Transform", Algorithm=name) for name in transforms)),
-        DS("DigestMethod", Algorithm=_SHA256),
-        DS("DigestValue", _base64(digest.digest())),
-        URI=f"#{element_id}",
-    )
 
 
-async def signature(signer: Signer, references: list[Element], key_info: Element) -> Element:
+async def signature(signer: Signer, references: list[Reference], key_info: Element) -> Element:
     is_rsa = isinstance(signer.certificate.public_key(), rsa.RSAPublicKey)
     signed_info = DS(
         "SignedInfo",
         DS("CanonicalizationMethod", Algorithm=_EXCLUSIVE),
         DS("SignatureMethod", Algorithm=_RSA_SHA256 if is_rsa else _ECDSA_SHA256),
-        *references,
+        *(reference.as_xml() for reference in references),
     )
-    value = await signer.sign(etree.tostring(signed_info, method="c14n", exclusive=True))
+    value = await signer.sign(_canonical(signed_info))
     return DS(
         "Signature", signed_info, DS("SignatureValue", _base64(value)), DS("KeyInfo", key_info)
     )
@@ -68,6 +68,16 @@ def x509_data(certificate: x509.Certificate) -> Element:
 
 def certificate_text(certificate: x509.Certificate) -> str:
     return _base64(der(certificate))
+
+
+def _canonical(element: Element) -> bytes:
+    try:
+        return etree.tostring(element, method="c14n", exclusive=True, with_comments=False)
+    except etree.C14NError:
+        raise BadRequest(
+            "The XML cannot be signed, most likely because a namespace is not an absolute URI.",
+            'Use namespaces such as "urn:example:name".',
+        ) from None
 
 
 def _base64(data: bytes) -> str:

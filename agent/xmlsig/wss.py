@@ -4,7 +4,7 @@ from agent.clock import format_time
 from agent.keys.signer import Signer
 from agent.xmlsig.build import SOAP, WSSE, WSSE11, WSU, splice
 from agent.xmlsig.parse import Element, parse
-from agent.xmlsig.sign import certificate_text, new_id, reference, signature
+from agent.xmlsig.sign import Reference, certificate_text, new_id, signature
 
 TIME_TO_LIVE = 60
 
@@ -36,7 +36,7 @@ async def certificate_envelope(payload: bytes, signer: Signer, now: float) -> by
 
 
 async def holder_of_key_header(
-    assertion: bytes, assertion_id: str, signer: Signer, now: float, references: list[Element]
+    assertion: bytes, assertion_id: str, signer: Signer, now: float, references: list[Reference]
 ) -> bytes:
     """The assertion, and a signature by its holder over a Timestamp and the given references."""
     timestamp = _timestamp(now)
@@ -49,8 +49,8 @@ async def holder_of_key_header(
     return _security(timestamp, assertion, signed)
 
 
-def by_id(element: Element) -> Element:
-    return reference(element, element.attrib[WSU["Id"]])
+def by_id(element: Element) -> Reference:
+    return Reference.to(element, element.attrib[WSU["Id"]])
 
 
 def period(start: float, end: float) -> tuple[Element, Element]:

@@ -27,8 +27,7 @@ def guarded(api: Api, route: Route) -> Callable[[web.Request], Awaitable[web.Str
     async def handle(request: web.Request) -> web.StreamResponse:
         call = Call(request, route, STRANGER, api)
         try:
-            call.caller = _identify(call)
-            _authorise(call)
+            admit(call)
             response, result = await route.handler(call), "ok"
         except Exception as error:
             if not isinstance(error, AgentError):
@@ -39,6 +38,11 @@ def guarded(api: Api, route: Route) -> Callable[[web.Request], Awaitable[web.Str
         return response
 
     return handle
+
+
+def admit(call: Call) -> None:
+    call.caller = _identify(call)
+    _authorise(call)
 
 
 def _identify(call: Call) -> Caller:

@@ -3,7 +3,8 @@
 from __future__ import annotations
 
 import asyncio
-from collections.abc import Awaitable, Callable, Mapping
+from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
+from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -14,7 +15,7 @@ from aiohttp.http import HttpProcessingError
 from agent.config.convert import suggest
 from agent.config.schema import Right
 from agent.errors import BadRequest, NotFound, TooLarge
-from agent.files import decode
+from agent.files import MIB, decode
 from agent.keys.credential import Credential
 from agent.renewal.keeper import Keeper
 from service.api.access import Caller
@@ -27,6 +28,8 @@ T = TypeVar("T")
 Handler = Callable[["Call"], Awaitable[web.StreamResponse]]
 
 LARGEST_JSON = 64 * 1024
+LARGEST_MESSAGE = 32 * MIB
+LARGE_MESSAGE = 1 * MIB
 BODY_DEADLINE = 60.0
 
 
@@ -46,6 +49,7 @@ class Route:
     takes: Any = None
     gives: Any = None
     query: Mapping[str, Any] = field(default_factory=dict)
+    headers: tuple[str, ...] = ()
     other_replies: Mapping[int | str, str] = field(default_factory=dict)
     polled: bool = False  # programs repeat it all day, so the audit trail counts it
 
@@ -102,17 +106,28 @@ class Call:
                 f"The parameter {name} is not valid: {error}.", "See /openapi.json for its form."
             ) from None
 
-    async def body(self, limit: int) -> bytes:
-        """Whatever its Content-Type says."""
+    @asynccontextmanager
+    async def body(self, limit: int = LARGEST_MESSAGE) -> AsyncIterator[bytes]:
+        """Whatever its Content-Type says. Few large ones are held at once; the rest wait unread."""
         chunks: list[bytes] = []
-        size = 0
+        async with AsyncExitStack() as stack:
+            if not await self._read_into(chunks, limit, pause_at=LARGE_MESSAGE):
+                await stack.enter_async_context(self.api.large_messages)
+                await self._read_into(chunks, limit, pause_at=limit)
+            data = b"".join(chunks)
+            chunks.clear()
+            yield data
+
+    async def _read_into(self, chunks: list[bytes], limit: int, pause_at: int) -> bool:
+        """Whether the body has ended."""
+        size, content = sum(map(len, chunks)), self.request.content
         try:
             async with asyncio.timeout(BODY_DEADLINE):
                 while max(size, self.request.content_length or 0) <= limit:
-                    if not (chunk := await self.request.content.readany()):
-                        return b"".join(chunks)
-                    chunks.append(chunk)
-                    size += len(chunk)
+                    if content.at_eof() or size > pause_at:
+                        return content.at_eof()
+                    chunks.append(await content.readany())
+                    size += len(chunks[-1])
         except (OSError, HttpProcessingError, web.RequestPayloadError):
             raise BadRequest(
                 f"The request's body was cut off, garbled, or took over {BODY_DEADLINE:.0f} s.",
@@ -122,7 +137,8 @@ class Call:
         raise TooLarge(f"The request's body is larger than {amount}.", "Send a smaller one.")
 
     async def json(self, kind: type[T], limit: int = LARGEST_JSON) -> T:
-        text = decode(await self.body(limit))
+        async with self.body(limit) as data:
+            text = decode(data)
         try:
             return msgspec.json.decode(text.strip() or "{}", type=kind)
         except (msgspec.DecodeError, RecursionError) as error:

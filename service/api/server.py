@@ -6,10 +6,11 @@ import logging
 import secrets
 import socket
 from collections import Counter
-from collections.abc import AsyncIterator
+from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import ExitStack, asynccontextmanager
 
 from aiohttp import web
+from aiohttp.http import HttpProcessingError
 
 from agent.config.values import Address
 from agent.errors import AgentError, MethodNotAllowed, NotFound
@@ -27,10 +28,22 @@ log = logging.getLogger(__name__)
 
 SHUTDOWN_GRACE = 0.3
 IDLE_TIMEOUT = 600.0
+LARGE_MESSAGES_AT_ONCE = 2
+
+
+def _is_ours(record: logging.LogRecord) -> bool:
+    """A caller that does not speak HTTP gets its 400; it must not get to fill the log too."""
+    error = record.exc_info[1] if record.exc_info else None
+    return not isinstance(error, HttpProcessingError | web.RequestPayloadError | ConnectionError)
+
+
+log.addFilter(_is_ours)
 
 
 class Api:
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: Parts, reload: Callable[[], Awaitable[None]]) -> None:
+        self.routes, self.reload = ROUTES, reload
+        self.large_messages = asyncio.Semaphore(LARGE_MESSAGES_AT_ONCE)
         self.address: Address | None = None  # of the TCP socket, once it is served
         self.audit = Audit(parts.clock)
         self.requests: Counter[tuple[str, int]] = Counter()
@@ -56,6 +69,7 @@ class Api:
         runner = web.AppRunner(
             self._application(),
             access_log=None,
+            logger=log,
             shutdown_timeout=SHUTDOWN_GRACE,
             keepalive_timeout=IDLE_TIMEOUT,
         )
@@ -76,7 +90,7 @@ class Api:
 
     def _application(self) -> web.Application:
         application = web.Application()
-        for route in (*ROUTES, Route("*", "/{rest:(?s:.*)}", None, no_route)):
+        for route in (*self.routes, Route("*", "/{rest:(?s:.*)}", None, no_route)):
             application.router.add_route(route.method, route.path, guarded(self, route))
         return application
 

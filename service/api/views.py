@@ -5,11 +5,10 @@ from typing import Annotated, Any, Literal
 from msgspec import Meta, Struct
 
 from agent.clock import format_time
-from agent.errors import AgentError, KeyUnavailable
+from agent.errors import AgentError
 from agent.keys.credential import Credential
 from agent.keys.party import Party, name_of
 from agent.renewal.profile import Profile
-from agent.renewal.record import Token
 from agent.sts.assertion import Assertion
 from service.notices import credential_warnings, profile_warnings
 from service.parts import Parts
@@ -113,7 +112,7 @@ def profile_view(profile: Profile, parts: Parts) -> ProfileView:
     token, error, now = profile.token(), profile.last_error(), parts.clock.now()
     party = token.origin.party if token else profile.keys.identity.party
     next_attempt = profile.next_attempt()
-    signing_obstacle = _signing_obstacle(profile, token) if token else None
+    signing_obstacle = profile.holder_of(token).obstacle() if token else None
     waiting = (profile.obstacle() if next_attempt is None else None) or signing_obstacle
     return ProfileView(
         name=profile.name,
@@ -131,14 +130,6 @@ def profile_view(profile: Profile, parts: Parts) -> ProfileView:
         clock_offset=round(parts.clock.offset, 1),
         warnings=profile_warnings(profile, parts),
     )
-
-
-def _signing_obstacle(profile: Profile, token: Token) -> AgentError | None:
-    try:
-        profile.holder_key(token)
-    except KeyUnavailable as obstacle:
-        return obstacle
-    return None
 
 
 def _holder(party: Party | None, credentials: list[Credential]) -> HolderView:

@@ -24,6 +24,10 @@ COMMANDS = {
     "logout": ("tokens", "forget the token and lock the card"),
     "unlock": ("credentials", "give a keystore's password or a card's PIN"),
     "lock": ("credentials", "close a key, or all keys"),
+    "sign": ("messages", "put the holder-of-key header on a SOAP message"),
+    "call": ("messages", "sign a SOAP message, send it to eHealth, and print the answer"),
+    "clients": ("clients", "add, list or remove the programs that may call"),
+    "presets": ("presets", "list the claim sets, or show one"),
     "inspect": ("inspect", "explain an assertion, a keystore or a certificate"),
 }
 

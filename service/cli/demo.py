@@ -15,6 +15,7 @@ from agent.errors import AgentError
 from service.cli.output import show
 from service.daemon import Daemon
 from service.logs import start_logging
+from service.sandbox import insurability
 from service.sandbox.holders import PRESETS
 from service.sandbox.pki import Pki
 from service.sandbox.server import Sandbox
@@ -100,12 +101,21 @@ def _tour(server: Sandbox, workspace: Workspace, daemon: Daemon, life: float) ->
     curl = f"curl -sS -H 'Authorization: Bearer {workspace.bearer_key}'"
     profile = f"http://{daemon.api.address}/v1/profiles/{workspace.profile}"
     config = shlex.quote(str(workspace.config))
+    patient = "<Ssin>00000000295</Ssin>"
+    question = f'<GetInsurability xmlns="{insurability.NAMESPACE}">{patient}</GetInsurability>'
     return f"""\
 The agent is running against a sandbox, with a fictitious holder and tokens of {life:.0f} s.
 
 Fetch the signed assertion:
 
   {curl} {profile}/assertion
+
+Ask a service for a fictitious patient's insurability; the agent signs the call:
+
+  {curl} \\
+    -H 'SOAPAction: "{insurability.ACTION}"' \\
+    -d '{question}' \\
+    {profile}/call{insurability.PATH}
 
 See where it stands:
 

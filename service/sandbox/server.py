@@ -7,7 +7,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from service.sandbox import control, sts
+from service.sandbox import control, insurability, sts
 from service.sandbox.pki import Identity
 from service.sandbox.state import State
 
@@ -15,6 +15,7 @@ from service.sandbox.state import State
 SERVICES = (
     control.routes,
     sts.routes,
+    insurability.routes,
 )
 
 
@@ -25,7 +26,7 @@ class Sandbox(State):
     _runner: web.AppRunner | None = None
 
     async def start(self, port: int = 0) -> None:
-        app = web.Application()
+        app = web.Application(client_max_size=64 * 1024 * 1024)
         for routes in SERVICES:
             app.add_routes(routes(self))
         app.on_response_prepare.append(self._set_date)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 
+from aiohttp import web
 from lxml import etree
 from lxml.builder import E
 
@@ -34,6 +35,11 @@ class Reply:
     outcome: str
     body: bytes
     status: int = 200
+
+    def as_response(self) -> web.Response:
+        return web.Response(
+            body=self.body, status=self.status, content_type="text/xml", charset="utf-8"
+        )
 
 
 def read_request(headers: Mapping[str, str], body: bytes) -> Request:

@@ -51,9 +51,7 @@ def routes(state: State) -> list[web.RouteDef]:
         state.record(Call(state.now(), name, reply.outcome, request.headers, body))
         if state.mode == "slow":
             await asyncio.sleep(state.delay)
-        return web.Response(
-            body=reply.body, status=reply.status, content_type="text/xml", charset="utf-8"
-        )
+        return reply.as_response()
 
     return [web.post(WS_TRUST_PATH, serve), web.post(SAML_11_PATH, serve)]
 

@@ -135,12 +135,14 @@ class Practice:
         parts = self.daemon.parts
 
         async def is_quiet():
-            for _ in range(2):
+            for _ in range(3):  # one piece of work may start the next
                 await on_disk(lambda: None)
                 for _ in range(5):
                     await asyncio.sleep(0)
-            attempts = any(keeper._attempt for keeper in parts.keepers.values())
-            return not attempts and not any(c._busy.locked() for c in parts.credentials.values())
+                busy = any(credential._busy.locked() for credential in parts.credentials.values())
+                if busy or any(keeper._attempt for keeper in parts.keepers.values()):
+                    return False
+            return True
 
         await until(is_quiet)
 

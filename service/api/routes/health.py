@@ -1,10 +1,13 @@
 """For supervisors. Anyone may ask, so nothing here tells of a person."""
 
+from typing import Any
+
 import msgspec
 from aiohttp import web
 
 from agent import __version__
 from agent.errors import StsUnavailable
+from service.api.openapi import document
 from service.api.route import Call, Routes, json_reply
 
 routes = Routes()
@@ -27,3 +30,18 @@ async def readiness(call: Call) -> web.Response:
     if not all(keeper.profile.token() for keeper in call.parts.keepers.values()):
         raise StsUnavailable("A profile has no valid token.", "`token-agent status` says why.")
     return json_reply(Health("ready"))
+
+
+@routes.add("GET", "/metrics", None, gives="text/plain")
+async def metrics(call: Call) -> web.Response:
+    """For Prometheus."""
+    from service.api.metrics import Figures  # few workstations are scraped
+
+    content_type = "text/plain; version=0.0.4; charset=utf-8"
+    return web.Response(body=Figures(call.api).as_text(), headers={"Content-Type": content_type})
+
+
+@routes.add("GET", "/openapi.json", None, gives=dict[str, Any])
+async def openapi(call: Call) -> web.Response:
+    """This document."""
+    return json_reply(document(call.api.routes))

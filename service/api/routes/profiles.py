@@ -25,6 +25,7 @@ MinValidity = Annotated[
 _READ = {
     "query": {"min_validity": MinValidity},
     "other_replies": {304: "The token is the one in If-None-Match."},
+    "headers": ("If-None-Match",),
     "polled": True,
 }
 

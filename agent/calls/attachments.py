@@ -1,0 +1,76 @@
+"""SOAP with attachments: finds the root part, and leaves every other byte as it is."""
+
+import re
+from dataclasses import dataclass
+from email.message import Message
+from email.parser import BytesHeaderParser
+
+from agent.errors import BadRequest, TooLarge
+
+SOAP_TYPE = "text/xml; charset=utf-8"
+MOST_PARTS = 1000
+
+_REWRITTEN = re.compile(rb"(?im)^content-(type|length|transfer-encoding):.*\n([ \t].*\n)*")
+
+
+@dataclass(frozen=True)
+class Package:
+    """A caller's message: its XML, and the bytes around that if it has attachments."""
+
+    xml: bytes
+    charset: str | None
+    content_type: str = SOAP_TYPE
+    before: bytes = b""
+    after: bytes = b""
+
+    def around(self, xml: bytes) -> bytes:
+        return b"".join((self.before, xml, self.after)) if self.before else xml
+
+
+def unpack(data: bytes, content_type: str) -> Package:
+    outer = Message()
+    outer["Content-Type"] = content_type
+    boundary = outer.get_boundary() if outer.get_content_type() == "multipart/related" else None
+    if boundary and content_type.isascii() and f"--{boundary}".encode() in data[:4096]:
+        return _root_part(data, outer, boundary.encode())
+    if data[:64].lstrip().startswith((b"--", b"MIME-Version", b"Content-Type")):
+        raise _refusal("its Content-Type is not multipart/related with its boundary")
+    return Package(data, outer.get_content_charset())
+
+
+def _root_part(data: bytes, outer: Message, boundary: bytes) -> Package:
+    wanted = str(outer.get_param("start", "")).strip("<>")
+    delimiter = b"\r\n--" + boundary
+    start = data.find(delimiter[2:])
+    for _ in range(MOST_PARTS):
+        end = data.find(delimiter, start + 1)
+        headers_start = data.find(b"\r\n", start + 2, end) + 2
+        headers_end = data.find(b"\r\n\r\n", headers_start - 2, min(end, start + 16384)) + 2
+        if end < 0 or headers_start < 2 or headers_end < 2:
+            raise _refusal("its root part was not found between boundaries on CRLF lines")
+        lines = data[headers_start:headers_end]
+        headers = BytesHeaderParser().parsebytes(lines)
+        if not wanted or str(headers.get("Content-ID", "")).strip().strip("<>") == wanted:
+            _check_plain(headers)
+            own = f"Content-Type: {SOAP_TYPE}\r\nContent-Transfer-Encoding: binary\r\n\r\n"
+            before = data[:headers_start] + _REWRITTEN.sub(b"", lines) + own.encode()
+            xml, charset = data[headers_end + 2 : end], headers.get_content_charset()
+            return Package(xml, charset, outer["Content-Type"], before, data[end:])
+        start = end
+    raise TooLarge(f"The root part is not among the first {MOST_PARTS} parts.", "Put it first.")
+
+
+def _check_plain(headers: Message) -> None:
+    if headers.get_content_type() == "application/xop+xml":
+        raise _refusal("it is MTOM, whose signature would have to cover the attachments")
+    encoding = str(headers.get("Content-Transfer-Encoding", "binary")).strip().lower()
+    if encoding not in ("binary", "8bit", "7bit"):
+        raise _refusal("its root part has a transfer encoding")
+
+
+def _refusal(reason: str) -> BadRequest:
+    return BadRequest(
+        f"The multipart message with attachments cannot be signed: {reason}.",
+        "Send SOAP with Attachments whose root part is plain text/xml, or put the data in the "
+        "XML as base64.",
+    )

@@ -1,0 +1,48 @@
+"""Sends a signed message to a service of eHealth, once, and to nowhere else."""
+
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Self
+from urllib.parse import urlencode
+
+from agent.errors import BadRequest, Forbidden, StsUnavailable
+from agent.files import MIB
+from agent.sts.gateway import Gateway, Reply
+
+LARGEST_REPLY = 64 * MIB
+
+# No %, ; or \, and no segment of dots: servers differ in where those lead.
+_PATH = re.compile(r"([\w~-][\w.~-]*/)*([\w~-][\w.~-]*)/?", re.ASCII)
+
+
+@dataclass(frozen=True)
+class Destination:
+    target: str
+    action: str
+
+    @classmethod
+    def checked(cls, path: str, query: Mapping[str, str], action: str) -> Self:
+        if "iam" in re.split(r"[^\w-]+", path.lower()):
+            raise Forbidden(
+                "The agent does not call /IAM/ services for callers.",
+                "Get tokens from the agent's own routes.",
+            )
+        if not _PATH.fullmatch(path):
+            raise BadRequest(
+                "The service's path is not a plain path.",
+                "Use letters, digits and - _ . ~ between single slashes, as in Service/v1.",
+            )
+        if not re.fullmatch("[ -~]*", action):
+            raise BadRequest("The SOAPAction is not plain ASCII.", "Copy it from the WSDL.")
+        quoted = '"{}"'.format(action.strip().strip('"'))  # as WS-I wants it
+        return cls(f"{path}?{urlencode(query)}" if query else path, quoted)
+
+    async def post(self, gateway: Gateway, message: bytes, content_type: str) -> Reply:
+        url = f"{gateway.config.services}/{self.target}"
+        headers = {"Content-Type": content_type, "SOAPAction": self.action}
+        try:
+            return await gateway.request("POST", url, message, headers, LARGEST_REPLY)
+        except StsUnavailable as error:
+            error.remedy += " Before you repeat the call, find out whether the service acted on it."
+            raise

@@ -1,0 +1,88 @@
+"""Puts the holder-of-key header on a message."""
+
+import asyncio
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TypeVar
+
+from agent.clock import Clock
+from agent.errors import BadRequest, Forbidden
+from agent.keys.signer import Signer
+from agent.renewal.keeper import Keeper
+from agent.sts.assertion import Assertion
+from agent.xmlsig.build import SAMLP, WST, WSU
+from agent.xmlsig.envelope import Envelope, Gap
+from agent.xmlsig.parse import Element
+from agent.xmlsig.sign import Reference, new_id
+from agent.xmlsig.wss import holder_of_key_header
+
+T = TypeVar("T")
+
+_LARGEST_ON_THE_LOOP = 16 * 1024  # handing less to a thread costs more than the work
+
+# With a signature on one of these, a caller could get a token for a key of its own.
+_TOKEN_PROTOCOLS = (
+    WST.uri,
+    "http://docs.oasis-open.org/ws-sx/ws-trust/200802",
+    "http://schemas.xmlsoap.org/ws/2005/02/trust",
+    "http://schemas.xmlsoap.org/ws/2004/04/trust",
+    SAMLP.uri,
+    "urn:oasis:names:tc:SAML:2.0:protocol",
+)
+
+
+@dataclass(frozen=True)
+class Unsigned:
+    """A message for which all the work that grows with its size is done."""
+
+    gap: Gap
+    references: list[Reference]
+
+    @classmethod
+    def of(cls, envelope: Envelope, *, sign_body: bool = True) -> "Unsigned":
+        body = envelope.body
+        references = [Reference.to(body, _own_id(body))] if sign_body else []
+        return cls(envelope.with_gap(), references)
+
+    async def sign(self, keeper: Keeper, clock: Clock) -> bytes:
+        assertion, signer = await token_and_key(keeper)
+        header = await holder_of_key_header(
+            assertion.xml.encode(), assertion.id, signer, clock.now(), self.references
+        )
+        return self.gap.filled(header)
+
+
+async def token_and_key(keeper: Keeper) -> tuple[Assertion, Signer]:
+    await keeper.profile.holder_of(await keeper.read()).looked.wait()
+    token = await keeper.read()  # that first look may have shown it to be another's
+    return token.assertion, keeper.profile.holder_of(token).signer()
+
+
+def from_caller(data: bytes, charset: str | None, sign_body: bool) -> Unsigned:
+    envelope = Envelope.read(data, charset)
+    if envelope.security_headers():
+        raise BadRequest(
+            "The message already has a Security header for the same actor.",
+            "Leave WS-Security to the agent: send the message without that header.",
+        )
+    if next(envelope.body.iter(*(f"{{{uri}}}*" for uri in _TOKEN_PROTOCOLS)), None) is not None:
+        raise Forbidden(
+            "The agent does not sign WS-Trust or SAML protocol messages for callers.",
+            "Get the token from the agent's own routes.",
+        )
+    return Unsigned.of(envelope, sign_body=sign_body)
+
+
+async def in_proportion(size: int, work: Callable[[], T]) -> T:
+    """Runs work on a large message in a thread, where lxml lets reads go on meanwhile."""
+    return work() if size <= _LARGEST_ON_THE_LOOP else await asyncio.to_thread(work)
+
+
+def _own_id(body: Element) -> str:
+    """The caller's id is kept, for its own signatures, only if nothing else can be taken for it."""
+    given = body.get(WSU["Id"], "")
+    is_name = re.fullmatch(r"[A-Za-z_][\w.-]*", given, re.ASCII)
+    if not is_name or body.xpath("count(//@*[normalize-space() = $id])", id=given) != 1:
+        body.set(WSU["Id"], new_id("Body-"))
+    return body.attrib[WSU["Id"]]

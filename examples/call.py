@@ -1,0 +1,21 @@
+# Usage: TOKEN_AGENT_KEY=… python3 call.py insurability.xml
+import os
+import sys
+from pathlib import Path
+from urllib.error import HTTPError
+from urllib.request import Request, urlopen
+
+agent = os.environ.get("TOKEN_AGENT_URL", "http://127.0.0.1:8471")
+request = Request(
+    f"{agent}/v1/profiles/gp/call/Insurability/v1",
+    data=Path(sys.argv[1]).read_bytes(),
+    headers={
+        "Authorization": f"Bearer {os.environ['TOKEN_AGENT_KEY']}",
+        "SOAPAction": '"urn:example:insurability:v1:Get"',
+    },
+)
+try:
+    print(urlopen(request).read().decode())
+except HTTPError as error:  # the agent's problem, or the service's fault
+    print(error.read().decode())
+    sys.exit(1)

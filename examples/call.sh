@@ -1,0 +1,7 @@
+#!/bin/sh
+# Usage: TOKEN_AGENT_KEY=… sh call.sh insurability.xml
+curl --silent --show-error --fail-with-body \
+    --header "Authorization: Bearer $TOKEN_AGENT_KEY" \
+    --header 'SOAPAction: "urn:example:insurability:v1:Get"' \
+    --data-binary "@$1" \
+    "${TOKEN_AGENT_URL:-http://127.0.0.1:8471}/v1/profiles/gp/call/Insurability/v1"

@@ -1,0 +1,3 @@
+<GetInsurability xmlns="urn:example:insurability:v1">
+  <Ssin>00000000295</Ssin>
+</GetInsurability>

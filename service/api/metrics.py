@@ -1,0 +1,54 @@
+"""The figures for Prometheus. Labels hold the configuration's names, and nothing of a person."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+from prometheus_client import Metric, generate_latest
+from prometheus_client.core import CounterMetricFamily, GaugeMetricFamily
+from prometheus_client.registry import Collector
+
+if TYPE_CHECKING:
+    from service.api.server import Api
+
+
+class Figures(Collector):
+    def __init__(self, api: Api) -> None:
+        self._api = api
+
+    def as_text(self) -> bytes:
+        return generate_latest(self)
+
+    def collect(self) -> Iterator[Metric]:
+        parts, now = self._api.parts, self._api.parts.clock.now()
+        left = _gauge("token_seconds_left", "Until the token expires; 0 without one.", "profile")
+        attempts = _counter("attempts", "Attempts to get a token.", "profile", "result")
+        for name, keeper in parts.keepers.items():
+            token = keeper.profile.token()
+            left.add_metric([name], token.assertion.not_on_or_after - now if token else 0)
+            for result, count in ({"ok": 0} | keeper.profile.results).items():
+                attempts.add_metric([name, result], count)
+
+        days = _gauge("certificate_days_left", "Until the certificate expires.", "credential")
+        unlocked = _gauge("credential_unlocked", "1 if the key can sign.", "credential")
+        for name, credential in parts.credentials.items():
+            unlocked.add_metric([name], int(credential.state == "unlocked"))
+            if certificate := credential.certificate:
+                days.add_metric([name], (certificate.not_valid_after_utc.timestamp() - now) / 86400)
+
+        requests = _counter("requests", "Requests to the API.", "operation", "status")
+        for (operation, status), count in self._api.requests.items():
+            requests.add_metric([operation, str(status)], count)
+
+        offset = _gauge("clock_offset_seconds", "eHealth's time minus this computer's.")
+        offset.add_metric([], parts.clock.offset)
+        yield from (left, attempts, days, unlocked, requests, offset)
+
+
+def _gauge(name: str, meaning: str, *labels: str) -> GaugeMetricFamily:
+    return GaugeMetricFamily(f"token_agent_{name}", meaning, labels=labels)
+
+
+def _counter(name: str, meaning: str, *labels: str) -> CounterMetricFamily:
+    return CounterMetricFamily(f"token_agent_{name}", meaning, labels=labels)

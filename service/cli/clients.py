@@ -1,0 +1,86 @@
+"""`clients add`, `list` and `remove`: the programs that may call."""
+
+import secrets
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from agent.config.convert import choose
+from agent.config.edit import add_table, remove_table
+from agent.config.load import load
+from agent.config.locate import config_file
+from agent.errors import AgentError, ConfigError
+from service.api.access import key_digest
+from service.cli import subcommand
+from service.cli.client import Client
+from service.cli.output import say, show, show_fields, show_json
+
+_LISTS = {
+    "allow": "rights, of: token, sign, unlock, admin; default: token",
+    "profiles": "default: all",
+    "users": "who may call on the Unix socket",
+    "groups": "whose members may call on the Unix socket",
+}
+
+
+def clients_options(parser: ArgumentParser) -> None:
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+    adding = subcommand(actions, "add", add, "add a client, and print its bearer key, once")
+    adding.add_argument("name", metavar="NAME")
+    for key, meaning in _LISTS.items():
+        flags = dict.fromkeys((f"--{key}", f"--{key.removesuffix('s')}"))
+        adding.add_argument(*flags, nargs="+", action="extend", metavar="A,B", help=meaning)
+    adding.add_argument("--no-key", action="store_true", help="for the Unix socket only")
+    subcommand(actions, "list", list_clients, "list the clients")
+    subcommand(actions, "remove", remove, "remove a client").add_argument("name", metavar="NAME")
+
+
+def add(options: Namespace) -> None:
+    key = None if options.no_key else secrets.token_hex(32)
+    client: dict[str, Any] = {"key_sha256": key_digest(key)} if key else {}
+    for name in _LISTS:
+        if values := getattr(options, name):
+            client[name] = [item.strip() for value in values for item in value.split(",")]
+    path = config_file(options.config)
+    if options.name in load(path).clients:
+        raise ConfigError(
+            f"There is a client {options.name!r} already.",
+            "Choose another name, or remove that client first to give it a new key.",
+        )
+    add_table(path, "clients", options.name, client)
+    if options.json:
+        show_json({"name": options.name, "key": key})
+    elif key:
+        say(f"The bearer key of {options.name} follows. Only its digest is kept, so copy it now.")
+        show(key)
+    _tell_daemon(options)
+
+
+def remove(options: Namespace) -> None:
+    path = config_file(options.config)
+    remove_table(path, "clients", choose(options.name, load(path).clients, "The command"))
+    say(f"{options.name} is removed.")
+    _tell_daemon(options)
+
+
+def list_clients(options: Namespace) -> None:
+    clients: list[dict[str, Any]] = [
+        {"name": name, "has_key": bool(client.key_sha256)} | {k: getattr(client, k) for k in _LISTS}
+        for name, client in load(config_file(options.config)).clients.items()
+    ]
+    if options.json:
+        show_json(clients)
+        return
+    for client in clients:
+        show(client["name"])
+        lists = (
+            (k, "all" if client[k] is None else ", ".join(map(str, client[k]))) for k in _LISTS
+        )
+        show_fields([("key", "yes" if client["has_key"] else "no"), *lists])
+
+
+def _tell_daemon(options: Namespace) -> None:
+    try:
+        Client(options).json("POST", "/v1/reload")
+        say("The running agent has taken the change.")
+    except AgentError:
+        say("An agent that is running takes the change at its next reload (SIGHUP) or start.")
