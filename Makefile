@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
 
-.PHONY: demo test lint format clean test-tools
+.PHONY: demo test deb boot-test lint format clean test-tools
 
 demo: $(INSTALLED)
 	@$(BIN)/token-agent demo
@@ -11,10 +11,18 @@ demo: $(INSTALLED)
 test: test-tools $(DEV_INSTALLED)
 	$(BIN)/pytest -n auto $(ARGS)
 
+deb:
+	packaging/debian/build
+
+boot-test: deb
+	packaging/boot-test/run
+
 lint: $(DEV_INSTALLED)
 	$(BIN)/ruff check
 	$(BIN)/ruff format --check
 	$(BIN)/mypy
+	$(BIN)/mypy --platform win32
+	$(BIN)/mypy --platform darwin
 	$(BIN)/lint-imports
 
 format: $(DEV_INSTALLED)

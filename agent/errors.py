@@ -115,6 +115,10 @@ class TooLarge(AgentError):
     code, status = "too_large", 413
 
 
+class AmbiguousMessage(AgentError):
+    code, status = "ambiguous_message", 422
+
+
 class TooMany(AgentError):
     code, status = "too_many_requests", 429
 

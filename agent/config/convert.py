@@ -10,7 +10,7 @@ from typing import Any, Literal, Union, get_args, get_origin
 from msgspec.structs import fields
 
 from agent.config import locate
-from agent.config.schema import Table
+from agent.config.table import Table
 from agent.errors import ConfigError
 
 _PLAIN = {str: "text in quotes", bool: "true or false", int: "a whole number"}

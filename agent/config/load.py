@@ -16,7 +16,7 @@ def load(path: str) -> Config:
 
 def from_tables(tables: dict[str, Any], path: str) -> Config:
     config: Config = convert(tables, Config, "", path)
-    for names in (config.credentials, config.credentials_by_user, config.clients):
+    for names in (config.credentials, [*config.profiles, *config.aorta], config.clients):
         check_names(names)
     _check_profiles(config)
     _check_clients(config)
@@ -41,7 +41,7 @@ def _check_profiles(config: Config) -> None:
     if not config.credentials_by_user:
         raise ConfigError(
             "The configuration has no profile.",
-            "Add a [profiles.NAME] table; config.example.toml shows one.",
+            "Add a [profiles.NAME] or an [aorta.NAME] table; config.example.toml shows one.",
         )
     if config.profiles and not config.ehealth:
         raise ConfigError(

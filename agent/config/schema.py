@@ -5,10 +5,13 @@ from pathlib import Path
 from typing import Literal
 from urllib.parse import urlsplit
 
-from msgspec import Struct, field
+from msgspec import field
 
 from agent import __version__
 from agent.config import locate
+from agent.config.aorta import AortaConfig
+from agent.config.iam import IamConfig
+from agent.config.table import Table
 from agent.config.values import (
     Address,
     ClaimName,
@@ -29,10 +32,6 @@ _HOST_SUFFIXES = {"production": "", "acceptance": "-acpt", "integration": "-int"
 
 def _default_socket() -> Path | None:
     return None if sys.platform == "win32" else Path(locate.default_socket())
-
-
-class Table(Struct, frozen=True):
-    """One table of the file. `__post_init__` raises ValueError for keys that contradict."""
 
 
 class AgentConfig(Table, frozen=True):
@@ -148,8 +147,11 @@ class Config(Table, frozen=True):
     credentials: dict[str, CredentialConfig] = field(default_factory=dict)
     profiles: dict[str, ProfileConfig] = field(default_factory=dict)
     clients: dict[str, ClientConfig] = field(default_factory=dict)
+    iam: IamConfig = field(default_factory=IamConfig)
+    aorta: dict[str, AortaConfig] = field(default_factory=dict)
 
     @property
     def credentials_by_user(self) -> dict[str, tuple[str, ...]]:
         """Every name that a client's `profiles` may hold, with the credentials behind it."""
-        return {name: profile.credentials for name, profile in self.profiles.items()}
+        profiles = {name: profile.credentials for name, profile in self.profiles.items()}
+        return profiles | {name: (aorta.credential,) for name, aorta in self.aorta.items()}

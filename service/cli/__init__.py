@@ -17,7 +17,9 @@ COMMANDS = {
     "demo": ("demo", "run the sandbox and the agent together, and watch a token being renewed"),
     "run": ("run", "run the daemon in the foreground"),
     "sandbox": ("demo", "run the stand-ins for eHealth, and write a configuration for them"),
+    "init": ("init", "find this computer's keystores and cards, and write a configuration"),
     "check": ("check", "validate the configuration and its keystores, offline"),
+    "doctor": ("doctor", "diagnose this workstation"),
     "status": ("status", "show each profile: who, until when, and what is wrong"),
     "token": ("tokens", "print the assertion"),
     "renew": ("tokens", "get a new token now"),
@@ -29,6 +31,13 @@ COMMANDS = {
     "clients": ("clients", "add, list or remove the programs that may call"),
     "presets": ("presets", "list the claim sets, or show one"),
     "inspect": ("inspect", "explain an assertion, a keystore or a certificate"),
+    "ui": ("ui", "open the status page in the browser"),
+    "prompt": ("prompt", "ask for the PIN on the desktop whenever it is needed"),
+    "access-token": ("iam", "print an I.AM Connect access token"),
+    "sso": ("iam", "open an eHealth web application, already signed in"),
+    "keys": ("keys", "manage keys in KeyDepot; seal and open messages"),
+    "aorta": ("aorta", "sign or verify an HL7v3 message with an AORTA transactietoken"),
+    "completion": ("completion", "print the completion script for a shell"),
 }
 
 _FAILED, _WRONG_CALL, _INTERRUPTED = 1, 2, 130

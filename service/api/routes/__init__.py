@@ -1,7 +1,18 @@
 """One module of routes for each resource. A new module is added to this list."""
 
-from service.api.routes import configuration, credentials, events, health, messages, profiles
+from service.api.routes import (
+    aorta,
+    configuration,
+    credentials,
+    events,
+    health,
+    iam,
+    keys,
+    messages,
+    profiles,
+    ui,
+)
 
-_MODULES = (profiles, messages, credentials, events, configuration, health)
+_MODULES = (profiles, messages, credentials, events, iam, keys, aorta, ui, configuration, health)
 
 ROUTES = [route for module in _MODULES for route in module.routes]

@@ -1,0 +1,3 @@
+from service.api.route import Routes
+
+routes = Routes()
