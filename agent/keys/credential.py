@@ -65,6 +65,11 @@ class Credential(ABC):
         return obstacle.code if obstacle else "unlocked"
 
     @property
+    def owner(self) -> Party | None:
+        """Whose key it is, as far as that is known now."""
+        return self.party
+
+    @property
     @abstractmethod
     def source(self) -> str:
         """Where the key comes from: all that can be compared until the certificate is read."""

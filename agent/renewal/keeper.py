@@ -169,6 +169,14 @@ class Keeper:
         for credential in self.profile.keys.credentials:
             if not credential.is_card:  # the file may have been replaced a moment ago
                 await credential.refresh()
+        try:
+            return await self._ask_sts(on_request)
+        except KeyUnavailable:
+            if not self.profile.keys.fallback:
+                raise
+        return await self._ask_sts(on_request)  # the card left unseen, so it is the fallback's turn
+
+    async def _ask_sts(self, on_request: bool) -> Token:
         keys, old = self.profile.choose_keys(), self.profile.token()
         self._tried_with = keys.origin
         renewable = old.assertion if old and old.origin.has_keys_of(keys.origin) else None

@@ -35,7 +35,7 @@ class Keyring:
         acting = self._acting()
         holder = self.holder or acting
         # With the card out of the reader, the last token still tells whose card it was.
-        person = self.identity.party
+        person = self.identity.owner
         if not person and earlier and earlier.identity.source == self.identity.source:
             person = earlier.party
         for other in (acting, holder):

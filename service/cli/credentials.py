@@ -53,10 +53,11 @@ def secret_for(options: Namespace, credential: dict[str, Any]) -> dict[str, Any]
 def _ask(options: Namespace, credential: dict[str, Any]) -> str | None:
     if credential["type"] == "pkcs12":
         return read_secret(options, f"Password of {credential['name']}")
+    is_blocked = credential["state"] == "pin_blocked" and not options.last_try
+    if is_blocked or (credential["holder"] is None and not options.stdin):
+        raise AgentError.from_problem(credential["problem"])  # nobody should type a PIN in vain
     if credential["pin_pad"]:
         say("Type the PIN on the card reader.")
         return None
-    if credential["holder"] is None and not options.stdin:  # nobody should type a PIN in vain
-        raise AgentError.from_problem(credential["problem"])
     whose = credential["holder"]["name"] if credential["holder"] else credential["name"]
     return read_secret(options, f"PIN of {whose} (tries left: at most {credential['tries_left']})")

@@ -14,12 +14,14 @@ from agent.keys.card.choice import Candidate
 from agent.keys.card.key import CardKey
 from agent.keys.card.pin import check_form
 from agent.keys.card.process import ModuleError
-from agent.keys.card.reader import CardState, Reader
+from agent.keys.card.reader import CardState, Hung, Reader
 from agent.keys.card.tries import Tries
 from agent.keys.credential import Credential, Secret, digest_of
+from agent.keys.party import PERSON, Party
 from agent.store import Store
 
 PIN_PAD_DEADLINE = 90.0
+LOGOUT_WAIT = 2.0
 
 _PIN_NOT_TRIED = ("CKR_FUNCTION_CANCELED", "CKR_PIN_LEN_RANGE", "CKR_PIN_INVALID")
 _LOGIN_ANSWERS = ("CKR_PIN_INCORRECT", "CKR_PIN_LOCKED", *_PIN_NOT_TRIED)
@@ -34,25 +36,32 @@ class Card(Credential):
         super().__init__(name, config, clock, unseen)
         self._reader, self._store = Reader(name, config), store
         self._login_ends = -inf
-        self._found_blocked: x509.Certificate | None = None
+        self._logout: asyncio.Task[None] | None = None
 
     @property
     def source(self) -> str:
         config = self.config
         return digest_of("pkcs11", config.token_label, config.key_label, config.ssin)
 
+    @property
+    def owner(self) -> Party | None:
+        return Party(PERSON, str(self.config.ssin)) if self.config.ssin else self.party
+
     async def run(self) -> None:
         try:
             await super().run()
-        finally:
-            self._reader.release()
+        except asyncio.CancelledError:
+            await self._reader.close()
+            raise
 
     async def lock(self) -> None:
+        """Nothing is signed from now on, even if the card is too busy or hung to be told."""
         self._login_ends = -inf
         if self.certificate and not self.problem:
-            self._become(self._locked(self.certificate), self.certificate)
-        if not self._busy.locked():  # else the next look logs out; no signature comes before it
-            await self.refresh()
+            self._become(self._locked(), self.certificate)
+        if not self._logout or self._logout.done():
+            self._logout = asyncio.create_task(self.refresh())
+        await asyncio.wait([self._logout], timeout=LOGOUT_WAIT)
 
     async def _look(self) -> None:
         with suppress(AgentError):
@@ -60,19 +69,30 @@ class Card(Credential):
 
     async def _present(self) -> tuple[Candidate, CardState]:
         """The card that is in the reader at this moment. Brings the credential up to date."""
+        state = None
+        if self._reader.card:
+            # A card that left counts as removed, even if it or another is back already.
+            try:
+                state = await self._reader.check()
+            except NoCard as problem:
+                self._lose(problem)
+                if isinstance(problem, Hung):  # to look again would double the wait
+                    raise
         with self._noticing_loss():
-            state = await self._reader.state()
+            if not state or state.cards_changed:
+                state = await self._reader.find()
             card = self._reader.card
             assert card
-            if state.logged_in and self._clock.wall() >= self._login_ends:
+            if state.logged_in and self._is_login_over():
                 await self._reader.call("logout")
-        if card.certificate != self.certificate:
-            self.tries_left = self._tries(card).left
         self.has_pin_pad = state.pin_pad
-        if state.blocked:
-            self._found_blocked = card.certificate
-        if not state.logged_in or self._clock.wall() >= self._login_ends:
-            self._become(self._locked(card.certificate), card.certificate)
+        if card.certificate != self.certificate:
+            tries = self._tries(card)
+            self.tries_left = tries.left
+            is_blocked = state.blocked or tries.blocked
+            self._become(self._blocked() if is_blocked else self._locked(), card.certificate)
+        elif not self.problem and (not state.logged_in or self._is_login_over()):
+            self._become(self._locked(), card.certificate)
         return card, state
 
     async def _unlock(self, secret: Secret) -> None:
@@ -83,14 +103,15 @@ class Card(Credential):
                 "Check whose card it is, and unlock again.",
                 credential=self.name,
             )
-        if card.certificate == self._found_blocked and not secret.last_try:
-            raise self._locked(card.certificate)
+        if (state.blocked or isinstance(self.problem, PinBlocked)) and not secret.last_try:
+            raise self._blocked()
         self._check_usable(card.certificate)
         if not state.pin_pad:
             check_form(secret.text, card, state)
-        await self._try_pin(card, state, secret)
         with self._noticing_loss():
+            await self._try_pin(card, state, secret)
             await self._take_key(card)
+        self._reader.last_user = self.party
         self._login_ends = self._clock.wall() + (self.config.unlock_for or inf)
         self._become(CardKey(card.certificate, self._sign), card.certificate)
 
@@ -98,34 +119,31 @@ class Card(Credential):
         tries = self._tries(card)
         try:
             await tries.spend(last_try=secret.last_try, is_final=state.final_try)
-            self._become(self._locked(card.certificate), card.certificate)
-            with self._noticing_loss():
-                try:
-                    await self._reader.call("logout")
-                except NoCard:
-                    await tries.refund()
-                    raise
-                await self._reader.call(
-                    "login",
-                    answers=_LOGIN_ANSWERS,
-                    pin=None if state.pin_pad else secret.text,
-                    deadline=PIN_PAD_DEADLINE if state.pin_pad else None,
-                )
-            self._found_blocked = None
+            self._become(self._locked(), card.certificate)
+            try:
+                await self._reader.call("logout")
+            except NoCard:
+                await tries.refund()
+                raise
+            await self._reader.call(
+                "login",
+                answers=_LOGIN_ANSWERS,
+                pin=None if state.pin_pad else secret.text,
+                deadline=PIN_PAD_DEADLINE if state.pin_pad else None,
+            )
             await tries.reset()
         except ModuleError as error:
             raise await self._refusal(error.reason, card, tries) from None
         finally:
-            if self.certificate and self.tries_left != tries.left:
+            if self.tries_left != tries.left:
                 self.tries_left = tries.left
                 self.changed.send()
 
     async def _refusal(self, reason: str, card: Candidate, tries: Tries) -> AgentError:
         if reason == "CKR_PIN_LOCKED":
-            await tries.exhaust()
-            self._found_blocked = card.certificate
-            self._become(self._locked(card.certificate), card.certificate)
-            return self._locked(card.certificate)
+            await tries.note_blocked()
+            self._become(self._blocked(), card.certificate)
+            return self._blocked()
         if reason in _PIN_NOT_TRIED:
             await tries.refund()
             if reason == "CKR_FUNCTION_CANCELED":
@@ -145,9 +163,11 @@ class Card(Credential):
             cause = "has no private key for its authentication certificate"
             if found == "wants_pin_each_time":
                 cause = "wants the PIN for each signature, and the agent never keeps a PIN"
-            raise BadCredential(
+            problem = BadCredential(
                 f"The card {self.name!r} {cause}.", "Choose another key with `key_label`."
             )
+            self._become(problem, card.certificate)
+            raise problem
 
     async def _sign(self, certificate: x509.Certificate, kind: str, data: bytes) -> bytes:
         # A caller that gives up must not end the call, which would cost the login.
@@ -155,10 +175,10 @@ class Card(Credential):
 
     async def _sign_in_turn(self, certificate: x509.Certificate, kind: str, data: bytes) -> bytes:
         async with self._busy:
-            if self._clock.wall() >= self._login_ends:
+            if not self.problem and self._is_login_over():
                 await self._present()
             if self.signer().certificate != certificate:
-                raise self._locked(certificate)
+                raise self._locked()
             try:
                 with self._noticing_loss():
                     answers = ("CKR_USER_NOT_LOGGED_IN",)
@@ -166,9 +186,16 @@ class Card(Credential):
                         "sign", answers=answers, kind=kind, data=data.hex()
                     )
             except ModuleError:
-                self._become(self._locked(certificate), certificate)
-                raise self._locked(certificate) from None
+                problem = self._locked(
+                    "ended its login. If it does so every time, its key wants the PIN for each "
+                    "signature, and the agent never keeps a PIN"
+                )
+                self._become(problem, certificate)
+                raise problem from None
         return bytes.fromhex(signed)
+
+    def _is_login_over(self) -> bool:
+        return self._clock.wall() >= self._login_ends
 
     @contextmanager
     def _noticing_loss(self) -> Iterator[None]:
@@ -176,23 +203,27 @@ class Card(Credential):
             yield
         except (NoCard, BadCredential) as problem:
             if self._reader.card is None:
-                self.tries_left, self.has_pin_pad = None, False
-                self._become(problem, None)
+                self._lose(problem)
             raise
+
+    def _lose(self, problem: AgentError) -> None:
+        self.tries_left, self.has_pin_pad = None, False
+        self._become(problem, None)
 
     def _tries(self, card: Candidate) -> Tries:
         return Tries(self._store, digest_of(card.certificate.tbs_certificate_bytes))
 
-    def _locked(self, certificate: x509.Certificate) -> AgentError:
-        if certificate == self._found_blocked:
-            return PinBlocked(
-                f"The card {self.name!r} is blocked after too many wrong PINs.",
-                "Have it unblocked with its PUK code (an eID: at the town hall), then run "
-                f"`token-agent unlock {self.name} --last-try`.",
-                credential=self.name,
-            )
+    def _locked(self, why: str = "is locked") -> Locked:
         return Locked(
-            f"The card {self.name!r} is locked.",
+            f"The card {self.name!r} {why}.",
             f"Give its PIN with `token-agent unlock {self.name}`.",
+            credential=self.name,
+        )
+
+    def _blocked(self) -> PinBlocked:
+        return PinBlocked(
+            f"The card {self.name!r} is blocked after too many wrong PINs.",
+            "Have it unblocked with its PUK code (an eID: at the town hall), then run "
+            f"`token-agent unlock {self.name} --last-try`.",
             credential=self.name,
         )

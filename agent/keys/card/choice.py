@@ -30,14 +30,23 @@ class Candidate:
 
     @property
     def is_legally_binding(self) -> bool:
-        return is_for_non_repudiation(self.certificate) or self.has_label("Signature")
+        # An eHealth certificate has both usages, under the name of its purpose.
+        usage = key_usage(self.certificate)
+        authenticates = usage and usage.digital_signature and self.has_label("Authentication")
+        commits = is_for_non_repudiation(self.certificate) and not authenticates
+        return commits or self.has_label("Signature")
+
+    @property
+    def is_care_providers(self) -> bool:
+        certificate = self.certificate
+        return self.is_eid or party_of(certificate) is not None or _has_uzi_name(certificate)
 
     def has_label(self, label: str) -> bool:
         return label.lower() in map(str.lower, self.labels)
 
 
 def choose(scan: list[dict[str, Any]], config: CardConfig, last: Party | None) -> Candidate | None:
-    """None if no card has what the configuration asks. `last` is whose card was seen before."""
+    """None if no card has what the configuration asks. `last` is who last gave a PIN."""
     found = [candidate for candidate in _candidates(scan) if _is_asked_for(candidate, config)]
     usable = [candidate for candidate in found if not candidate.is_legally_binding]
     if found and not usable:
@@ -64,18 +73,19 @@ def _is_asked_for(candidate: Candidate, config: CardConfig) -> bool:
         return False
     if config.key_label:
         return candidate.has_label(config.key_label)
+    if not (config.token_label or candidate.is_care_providers):
+        return False  # a FIDO or PIV key must not be given the card's PIN
     usage = key_usage(certificate)
     signs = usage is None or usage.digital_signature or usage.content_commitment
     return signs and not _is_authority(certificate)
 
 
 def _merit(candidate: Candidate, last: Party | None) -> tuple[object, ...]:
-    """A care provider's card goes before a FIDO or PIV key, and a known one before a patient's."""
-    certificate, party = candidate.certificate, party_of(candidate.certificate)
-    is_providers = party is not None or _has_uzi_name(certificate)
-    is_known = party is not None and party == last
+    """With two cards in, the one that was unlocked before goes before a patient's."""
+    is_known = last is not None and party_of(candidate.certificate) == last
     is_named = candidate.has_label("Authentication")
-    return is_providers, is_known, is_named, certificate.not_valid_after_utc
+    expiry = candidate.certificate.not_valid_after_utc
+    return candidate.is_care_providers, is_known, is_named, expiry
 
 
 def _is_authority(certificate: x509.Certificate) -> bool:

@@ -3,6 +3,7 @@
 import asyncio
 import json
 import os
+import signal
 import sys
 from contextlib import suppress
 from pathlib import Path
@@ -11,10 +12,11 @@ from typing import Any
 
 _WORKER = str(Path(__file__).with_name("worker.py"))
 _LONGEST_REPLY = 4 * 1024 * 1024
+_TIME_TO_LEAVE = 0.4
 
 
 class ModuleError(Exception):
-    """`reason` is a CKR_ name, or CANNOT_LOAD, HUNG or CRASHED."""
+    """`reason` is a CKR_ name, or CANNOT_LOAD, HUNG, CRASHED or CLOSED."""
 
     def __init__(self, reason: str) -> None:
         super().__init__(reason)
@@ -25,11 +27,14 @@ class Worker:
     def __init__(self, deadline: float) -> None:
         self.deadline = deadline
         self._process: asyncio.subprocess.Process | None = None
+        self._is_closed = False
 
     async def call(self, name: str, *, deadline: float | None = None, **arguments: object) -> Any:
         """One at a time: the card's lock sees to that."""
         deadline = deadline or self.deadline
         request = json.dumps({"call": name, "arguments": arguments, "deadline": deadline})
+        if self._is_closed:
+            raise ModuleError("CLOSED")
         try:
             process = self._process = self._process or await _start()
             assert process.stdin and process.stdout
@@ -50,8 +55,32 @@ class Worker:
         process, self._process = self._process, None
         if process and process.stdin:
             process.stdin.close()
-            with suppress(ProcessLookupError):
+            _kill(process)
+
+    async def close(self) -> None:
+        """For good. At the end of its input the worker logs out, unless it hangs."""
+        self._is_closed = True
+        if (process := self._process) and process.stdin:
+            process.stdin.close()
+            try:
+                await _let_end(process)
+            finally:
+                self.stop()
+            await _let_end(process)
+
+
+def _kill(process: asyncio.subprocess.Process) -> None:
+    if process.returncode is None:
+        with suppress(ProcessLookupError, PermissionError):
+            if sys.platform == "win32":
                 process.kill()
+            else:
+                os.killpg(process.pid, signal.SIGKILL)  # a module's dialog is a further process
+
+
+async def _let_end(process: asyncio.subprocess.Process) -> None:
+    with suppress(TimeoutError):
+        await asyncio.wait_for(process.wait(), _TIME_TO_LEAVE)
 
 
 async def _start() -> asyncio.subprocess.Process:

@@ -1,6 +1,5 @@
 """Finds the card, and keeps hold of it while it stays in."""
 
-from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,7 +10,7 @@ from agent.keys.card.choice import Candidate, choose
 from agent.keys.card.modules import installed_modules
 from agent.keys.card.process import ModuleError, Worker
 from agent.keys.certificates import der
-from agent.keys.party import Party, party_of
+from agent.keys.party import Party
 
 SCANS_PER_WORKER = 500  # modules leak when they are loaded again and again
 
@@ -21,12 +20,18 @@ _REMOVED = (
     "CKR_SLOT_ID_INVALID",
     "CKR_SESSION_HANDLE_INVALID",
     "CKR_SESSION_CLOSED",
+    "CLOSED",
 )
+
+
+class Hung(NoCard):
+    """The module missed its deadline."""
 
 
 @dataclass(frozen=True)
 class CardState:
     logged_in: bool
+    cards_changed: bool  # in the other readers
     pin_pad: bool
     final_try: bool
     blocked: bool
@@ -39,17 +44,18 @@ class Reader:
 
     def __init__(self, name: str, config: CardConfig) -> None:
         self.card: Candidate | None = None
+        self.last_user: Party | None = None
         self._name, self._config = name, config
         self._worker = Worker(config.timeout)
-        self._last_seen: Party | None = None
         self._scans = 0
 
-    async def state(self) -> CardState:
-        """Looks for a card if none is held, so recovery is the ordinary path."""
-        if self.card:
-            with suppress(ModuleError):
-                return CardState(**await self.call("check", answers=_REMOVED))
-            self.release()
+    async def check(self) -> CardState:
+        """The state of the card that is held."""
+        return CardState(**await self.call("check"))
+
+    async def find(self) -> CardState:
+        """Loads the module anew, and takes hold of the best card."""
+        self.card = None
         problem = self._absent()
         for module in self._modules():
             try:
@@ -66,15 +72,18 @@ class Reader:
         except ModuleError as error:
             if error.reason in answers:
                 raise
-            self.release()
+            self._release()
             raise self._explain(error.reason) from None
         except BaseException:
-            self.release()
+            self._release()
             raise
 
-    def release(self) -> None:
+    def _release(self) -> None:
         self.card = None
         self._worker.stop()
+
+    async def close(self) -> None:
+        await self._worker.close()
 
     def _modules(self) -> list[Path]:
         modules = [self._config.module] if self._config.module else installed_modules()
@@ -90,12 +99,12 @@ class Reader:
         if self._scans % SCANS_PER_WORKER == 0:
             self._worker.stop()
         scan = await self._worker.call("scan", path=str(module))
-        card = choose(scan, self._config, self._last_seen)
+        card = choose(scan, self._config, self.last_user)
         if card is None:
             return None
         certificate = der(card.certificate).hex()
         state = await self._worker.call("select", slot=card.slot, certificate=certificate)
-        self.card, self._last_seen = card, party_of(card.certificate)
+        self.card = card
         return CardState(**state)
 
     def _explain(self, reason: str) -> NoCard:
@@ -110,9 +119,11 @@ class Reader:
             "HUNG": f"did not answer within {self._config.timeout:g} s",
             "CRASHED": "crashed",
         }.get(reason, f"failed with {reason}")
-        return self._no_card(
+        kind = Hung if reason == "HUNG" else NoCard
+        return kind(
             f"The software of the card {self._name!r} {what}.",
             "Put the card in again, or replug the reader. Check that pcscd is running.",
+            credential=self._name,
         )
 
     def _absent(self) -> NoCard:

@@ -13,52 +13,58 @@ TRIES = 3
 
 class PinCount(Struct, frozen=True):
     failures: int
+    blocked: bool = False  # the card itself said so
 
 
 class Tries:
     def __init__(self, store: Store, fingerprint: str) -> None:
         self._file = store.file(f"pin-{fingerprint[:32]}", PinCount)
-        self._failures = self._stored()
+        self._count = self._stored()
 
     @property
     def left(self) -> int:
-        return 1 if self._failures is None else max(TRIES - self._failures, 0)
+        return 1 if self._count is None else max(TRIES - self._count.failures, 0)
+
+    @property
+    def blocked(self) -> bool:
+        return self._count is not None and self._count.blocked
 
     async def spend(self, *, last_try: bool, is_final: bool) -> None:
         """Puts a failure on disk before the PIN is tried, so that a crash cannot hide one."""
-        self._failures = self._stored()
+        self._count = self._stored()
         if not last_try:
-            if self._failures is None:
+            if self._count is None:
                 raise _ask(
                     "The count of wrong PINs is damaged, so this may be the card's last try."
                 )
             if self.left <= 1 or is_final:
                 raise _ask("This is the card's last try: another wrong PIN blocks it.")
-        if not await self._set(TRIES - self.left + 1) and not last_try:
+        if not await self._set(PinCount(TRIES - self.left + 1)) and not last_try:
             await self.refund()
             raise _ask("The count of wrong PINs cannot be written, so a last try could go unseen.")
 
     async def refund(self) -> None:
-        """The PIN did not reach the card."""
-        await self._set((self._failures or 1) - 1)
+        """The PIN that was paid for did not reach the card."""
+        assert self._count
+        await self._set(PinCount(self._count.failures - 1))
 
     async def reset(self) -> None:
-        await self._set(0)
+        await self._set(PinCount(0))
 
-    async def exhaust(self) -> None:
-        await self._set(TRIES)
+    async def note_blocked(self) -> None:
+        await self._set(PinCount(TRIES, blocked=True))
 
-    async def _set(self, failures: int) -> bool:
-        self._failures = failures
-        return await self._file.save(PinCount(failures))
+    async def _set(self, count: PinCount) -> bool:
+        self._count = count
+        return await self._file.save(count)
 
-    def _stored(self) -> int | None:
+    def _stored(self) -> PinCount | None:
         """None if unknown. Memory counts too: the file may be behind, or removed."""
         try:
-            counts = [self._file.latest, self._file.read()]
+            counts = [self._file.latest, self._file.read(), PinCount(0)]
         except StorageError:
             return None
-        return max((count.failures for count in counts if count), default=0)
+        return max(filter(None, counts), key=lambda count: count.failures)
 
 
 def _ask(detail: str) -> LastTry:

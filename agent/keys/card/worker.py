@@ -22,6 +22,7 @@ class Module:
     def __init__(self) -> None:
         self._library: Any = None
         self._session: Any = None
+        self._slots: list[int] = []
         self._slot = 0
         self._certificate = b""
         self._key: Any = None
@@ -32,8 +33,9 @@ class Module:
         library = PyKCS11.PyKCS11Lib()
         library.load(path)
         self._library = library
+        self._slots = library.getSlotList(tokenPresent=True)
         found = []
-        for slot in library.getSlotList(tokenPresent=True):
+        for slot in self._slots:
             with suppress(PyKCS11Error, UnicodeError):  # a card that this module does not know
                 found += self._certificates_in(slot)
         return found
@@ -49,8 +51,11 @@ class Module:
         handles = _find(self._session, PyKCS11.CKO_CERTIFICATE)
         if self._certificate not in (_get(self._session, h, PyKCS11.CKA_VALUE) for h in handles):
             raise PyKCS11Error(PyKCS11.CKR_DEVICE_REMOVED)
+        logged_in = self._is_logged_in()
         return {
-            "logged_in": self._key is not None and self._is_logged_in(),
+            "logged_in": logged_in,
+            # Not while logged in: the eID module drops its login when it finds new readers.
+            "cards_changed": not logged_in and self._library.getSlotList(True) != self._slots,
             "pin_pad": bool(token.flags & PyKCS11.CKF_PROTECTED_AUTHENTICATION_PATH),
             "final_try": bool(token.flags & PyKCS11.CKF_USER_PIN_FINAL_TRY),
             "blocked": bool(token.flags & PyKCS11.CKF_USER_PIN_LOCKED),
@@ -70,7 +75,7 @@ class Module:
         keys = by_label or by_id
         if len(keys) != 1 or labels[keys[0]].lower() == "signature":
             return "missing"
-        if session.getAttributeValue(keys[0], [PyKCS11.CKA_ALWAYS_AUTHENTICATE])[0]:
+        if any(_get(session, keys[0], PyKCS11.CKA_ALWAYS_AUTHENTICATE)):
             return "wants_pin_each_time"
         self._key = keys[0]
         return "ready"
@@ -85,13 +90,19 @@ class Module:
                 raise
 
     def sign(self, kind: str, data: str) -> str:
-        if self._key is None or not self._is_logged_in():  # the module would open its own dialog
+        if not self._is_logged_in():  # the module would open its own dialog
             raise PyKCS11Error(PyKCS11.CKR_USER_NOT_LOGGED_IN)
         mechanism = PyKCS11.Mechanism(_MECHANISMS[kind])
         return bytes(self._session.sign(self._key, bytes.fromhex(data), mechanism)).hex()
 
+    def leave(self) -> None:
+        """A card that keeps its power keeps its login, for whichever program comes next."""
+        if self._key is not None:
+            self.logout()
+
     def _is_logged_in(self) -> bool:
-        return self._session.getSessionInfo().state in _LOGGED_IN
+        # The eID module reports a user's session even before a login, so the key counts too.
+        return self._key is not None and self._session.getSessionInfo().state in _LOGGED_IN
 
     def _certificates_in(self, slot: int) -> list[dict[str, Any]]:
         token_label = self._library.getTokenInfo(slot).label.strip(" \0")
@@ -129,7 +140,11 @@ def _find(session: Any, kind: int) -> list[Any]:
 
 
 def _get(session: Any, handle: Any, attribute: int) -> bytes:
-    return bytes(session.getAttributeValue(handle, [attribute], allAsBinary=True)[0] or ())
+    """Empty if unreadable: an eID lists certificates that its holder never had activated."""
+    try:
+        return bytes(session.getAttributeValue(handle, [attribute], allAsBinary=True)[0] or ())
+    except PyKCS11Error:
+        return b""
 
 
 def _label(session: Any, handle: Any) -> str:
@@ -155,6 +170,8 @@ def main() -> None:
         del line, request
         faulthandler.cancel_dump_traceback_later()
         print(json.dumps(reply), file=replies, flush=True)
+    faulthandler.dump_traceback_later(1, exit=True, file=sys.stderr)
+    module.leave()
 
 
 if __name__ == "__main__":

@@ -1,0 +1,157 @@
+"""Which key identifies, which holds, and whose they must be."""
+
+import base64
+
+import pytest
+from cryptography import x509
+from lxml import etree
+
+from service.sandbox.holders import claims_for
+from tests.support.card import OTHER_PIN, PIN
+from tests.support.practice import DAY, HOUR
+
+EID, KEYSTORE = "(Authentication)", "SSIN=00000000097"
+SSIN_CLAIM = "urn:be:fgov:person:ssin"
+
+
+def name_in(xml, path):
+    (text,) = etree.fromstring(xml).xpath(path + "/text()")
+    return x509.load_der_x509_certificate(base64.b64decode(text)).subject.rfc4514_string()
+
+
+def holder_of(token):
+    path = "//*[local-name()='SubjectConfirmation']//*[local-name()='X509Certificate']"
+    return name_in(token["assertion"], path)
+
+
+def last_requester(practice):
+    request = [call for call in practice.sandbox.calls if call.operation != "challenge"][-1]
+    return name_in(request.body, "/*/*[1]//*[local-name()='BinarySecurityToken']")
+
+
+@pytest.fixture(params=["ws-trust-rsa", "ws-trust-ec", "saml11-rsa", "saml11-ec"])
+def card(request, practice, pki, eid, rsa_eid):
+    practice.profile["protocol"], _, key = request.param.rpartition("-")
+    if key == "rsa":
+        return rsa_eid
+    practice.add_keystore("keystore", pki.person(key="ec"))
+    return eid
+
+
+@pytest.mark.parametrize("holder", [KEYSTORE, EID], ids=["keystore-holds", "eid-alone"])
+async def test_one_pin_gives_tokens_all_day(practice, desk, card, holder):
+    if holder == EID:
+        del practice.profile["holder"]
+    first = await desk.start_with(card)
+    assert EID in last_requester(practice) and holder in holder_of(first)
+    await practice.advance(DAY / 2)
+    second = await practice.token()
+    assert second["id"] != first["id"]
+    assert EID in last_requester(practice) and holder in holder_of(second)
+    assert desk.count("login") == 1
+
+
+async def test_the_keystore_stands_in_while_the_card_is_absent_or_locked(practice, desk, card):
+    practice.profile["fallback"] = "keystore"
+    await practice.start()
+    tokens = {(await practice.token())["id"]}
+    assert KEYSTORE in last_requester(practice)
+
+    desk.insert(card)
+    await practice.advance(DAY / 2)
+    tokens.add((await practice.token())["id"])
+    assert KEYSTORE in last_requester(practice)
+
+    await desk.log_in()
+    await practice.advance(DAY / 2)
+    tokens.add((await practice.token())["id"])
+    assert EID in last_requester(practice) and len(tokens) == 3
+
+
+async def test_the_keystore_takes_over_an_attempt_in_which_the_card_proves_gone(
+    practice, desk, eid
+):
+    await desk.start_with(eid)
+    practice.profile["fallback"] = "keystore"
+    await practice.reload()
+    desk.remove()
+    assert (await practice.renew()).status == 200
+    assert KEYSTORE in last_requester(practice)
+
+
+async def test_a_stranger_cannot_hold(practice, desk, eid, colleague):
+    practice.add_keystore("keystore", colleague)
+    desk.insert(eid)
+    await practice.start()
+    await desk.unlock()
+    assert "another person" in (await practice.read()).problem(409, "bad_credential")["detail"]
+    assert practice.operations == []
+
+
+async def test_a_stranger_cannot_stand_in_even_with_the_card_out_after_a_restart(
+    practice, desk, eid, colleague
+):
+    practice.add_keystore("spare", colleague)
+    practice.profile["fallback"] = "spare"
+    del practice.profile["holder"]
+    desk.insert(eid)
+    await practice.start()
+    (await practice.read()).problem(409, "bad_credential")
+    token = await desk.log_in()
+
+    desk.remove()
+    await practice.restart()
+    await practice.advance(13 * HOUR)
+    assert await practice.token() == token
+    await practice.advance(12 * HOUR)
+    (await practice.read()).problem(409, "bad_credential")
+    assert practice.operations == ["issue"]
+
+
+async def test_with_ssin_a_stranger_is_known_before_any_card_was_seen(practice, desk, colleague):
+    practice.add_keystore("keystore", colleague)
+    practice.profile["fallback"], desk.config["ssin"] = "keystore", "00000000097"
+    await practice.start()
+    (await practice.read()).problem(409, "bad_credential")
+
+
+async def test_a_pharmacists_card_goes_with_the_pharmacys_keystore(practice, desk, eid, pki):
+    practice.add_keystore("keystore", pki.organisation("NIHII-PHARMACY", key="ec"))
+    practice.profile.update(preset="pharmacy", claims=claims_for("pharmacy"))
+    assert "NIHII-PHARMACY" in holder_of(await desk.start_with(eid))
+
+
+async def test_another_doctors_card_gets_neither_the_pin_nor_the_token(
+    practice, desk, eid, colleagues_eid
+):
+    del practice.profile["holder"]
+    first = await desk.start_with(eid)
+    desk.remove()
+    desk.insert(colleagues_eid)
+    assert "Another card" in (await desk.unlock(PIN)).problem(423, "locked")["detail"]
+    (await practice.read()).problem(423, "locked")
+    await practice.advance(DAY / 2)
+    assert desk.count("login") == 1
+
+    second = await desk.log_in(OTHER_PIN)
+    assert [token["attributes"][SSIN_CLAIM] for token in (first, second)] == [
+        ["00000000097"],
+        ["00000000196"],
+    ]
+    assert practice.operations == ["issue", "issue"]
+
+
+@pytest.mark.parametrize("has_ssin", [True, False])
+async def test_a_patients_card_withholds_the_token_unless_ssin_is_set(
+    practice, desk, eid, colleagues_eid, has_ssin
+):
+    if has_ssin:
+        desk.config["ssin"] = "00.00.00-000.97"
+    token = await desk.start_with(eid)
+    desk.remove()
+    desk.insert(colleagues_eid)
+    assert await desk.look() == ("no_card" if has_ssin else "locked")
+    assert (await practice.read()).status == (200 if has_ssin else 409)
+    desk.remove()
+    await desk.look()
+    assert await practice.token() == token
