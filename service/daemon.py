@@ -2,7 +2,8 @@
 
 import asyncio
 import logging
-from collections.abc import AsyncIterator, Coroutine
+import socket
+from collections.abc import AsyncIterator, Coroutine, Sequence
 from contextlib import AsyncExitStack, asynccontextmanager
 
 from agent.clock import Clock
@@ -34,10 +35,10 @@ class Daemon:
         return self.api.parts
 
     @asynccontextmanager
-    async def serving(self) -> AsyncIterator[None]:
+    async def serving(self, inherited: Sequence[socket.socket] = ()) -> AsyncIterator[None]:
         """Ready means listening: nothing here waits for the STS or a card."""
         async with AsyncExitStack() as stack:
-            sockets = stack.enter_context(listeners(self.parts.config.agent))
+            sockets = stack.enter_context(listeners(self.parts.config.agent, inherited))
             stack.enter_context(remembered_offset(self._clock, self.parts.store))
             stack.push_async_callback(self._stop)
             await self._switch_to(self.parts)
@@ -56,6 +57,7 @@ class Daemon:
             except AgentError as error:
                 log.error("Reload failed; the old configuration goes on. %s", error.loggable)
                 self.api.reload_error = error.again()
+                self.api.changed.send()
                 return
             await self._switch_to(parts)
             for sink in old.sinks.values():

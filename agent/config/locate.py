@@ -51,7 +51,7 @@ def config_file(option: str | None) -> str:
         return found
     raise ConfigError(
         f"There is no configuration in {user_file()} or {system_file()}.",
-        "Write one from config.example.toml, or name yours with --config.",
+        "Write one with `token-agent init` or from config.example.toml, or name it with --config.",
     )
 
 
@@ -62,6 +62,8 @@ def default_state_dir() -> str:
 def default_socket() -> str:
     import warnings
 
+    if sys.platform == "darwin":  # its runtime folder is a cache, which the system may empty
+        return os.path.join(default_state_dir(), "agent.sock")
     with warnings.catch_warnings(action="ignore"):  # platformdirs warns when it falls back
         folder = _from_systemd("RUNTIME_DIRECTORY") or _folders().user_runtime_dir
     return os.path.join(folder, "agent.sock")

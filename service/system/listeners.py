@@ -1,28 +1,41 @@
 """Opens the daemon's sockets, and makes sure that it is the only daemon on them."""
 
+import asyncio
 import errno
+import logging
 import os
 import socket
 import sys
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 from agent.config.schema import AgentConfig
-from agent.config.values import Address
-from agent.errors import AgentError
+from agent.config.values import Address, is_loopback
+from agent.errors import AgentError, ConfigError
+
+log = logging.getLogger(__name__)
 
 BACKLOG = 1024
 
 
 @contextmanager
-def listeners(config: AgentConfig) -> Iterator[list[socket.socket]]:
+def listeners(
+    config: AgentConfig, inherited: Sequence[socket.socket] = ()
+) -> Iterator[list[socket.socket]]:
+    """The inherited sockets, and the configured ones that are not among them."""
     with ExitStack() as stack:
         stack.enter_context(_sole_user_of(config.state_dir))
         sockets = []
-        if config.socket:
+        for listener in map(stack.enter_context, inherited):
+            if _is_wanted(listener, config):
+                sockets.append(listener)
+            else:
+                stack.enter_context(_hanging_up(listener))
+        places = set(map(_place_of, sockets))
+        if config.socket and os.path.realpath(config.socket) not in places:
             sockets.append(stack.enter_context(_unix(config.socket)))
-        if config.listen:
+        if config.listen and config.listen not in places:
             sockets.append(stack.enter_context(_tcp(config.listen)))
         yield sockets
 
@@ -33,6 +46,42 @@ def free_address(wanted: Address) -> Address:
         return wanted
     with _tcp(Address(wanted.host, 0)) as listener:
         return Address(wanted.host, listener.getsockname()[1])
+
+
+def _place_of(listener: socket.socket) -> str | Address:
+    name = listener.getsockname()
+    if isinstance(name, tuple):
+        return Address(*name[:2])
+    return os.path.realpath(name) if isinstance(name, str) else repr(name)  # bytes: abstract
+
+
+def _is_wanted(listener: socket.socket, config: AgentConfig) -> bool:
+    place = _place_of(listener)
+    is_remote = isinstance(place, Address) and not is_loopback(place.host)
+    if is_remote or not listener.getsockopt(socket.SOL_SOCKET, socket.SO_ACCEPTCONN):
+        raise ConfigError(
+            f"The socket unit gives {place}, which is not a local listening socket.",
+            "Give it only ListenStream= with a path or a loopback address, and no Accept=yes.",
+        )
+    return bool(config.listen if isinstance(place, Address) else config.socket)
+
+
+@contextmanager
+def _hanging_up(listener: socket.socket) -> Iterator[None]:
+    """systemd keeps its own copy open, so callers would wait for ever if ours were just closed."""
+
+    def hang_up() -> None:
+        with suppress(OSError):
+            listener.accept()[0].close()
+
+    log.info("Not serving %s of the socket unit: [agent] turns it off.", _place_of(listener))
+    listener.setblocking(False)
+    loop = asyncio.get_running_loop()
+    loop.add_reader(listener.fileno(), hang_up)
+    try:
+        yield
+    finally:
+        loop.remove_reader(listener.fileno())
 
 
 def _tcp(address: Address) -> socket.socket:

@@ -1,0 +1,86 @@
+"""What systemd gives the daemon, and what it is told in return.
+
+systemd-python is an extra, so it is imported only when the environment shows that systemd listens.
+"""
+
+import asyncio
+import importlib
+import logging
+import os
+import socket
+from collections.abc import Callable
+from contextlib import suppress
+from types import ModuleType
+
+from agent.errors import ConfigError
+from agent.signals import Signal
+
+log = logging.getLogger(__name__)
+
+STATUS_INTERVAL = 15.0  # a token expires without any signal
+_INSTALL = 'Install the agent with its extra, as in `pip install ".[systemd]"`.'
+
+
+def inherited_sockets() -> list[socket.socket]:
+    """The sockets of a socket unit, already listening."""
+    if os.environ.get("LISTEN_PID") != str(os.getpid()):
+        return []
+    if not (daemon := _library("daemon")):
+        raise ConfigError("Socket activation needs systemd-python, which is missing.", _INSTALL)
+    return [socket.socket(fileno=descriptor) for descriptor in daemon.listen_fds()]
+
+
+def journal() -> Callable[..., None] | None:
+    """What sends `FIELD=value` texts as one entry, if standard error leads to the journal."""
+    with suppress(OSError):
+        stream = os.fstat(2)  # children inherit the variable, even with their output redirected
+        if os.environ.get("JOURNAL_STREAM") == f"{stream.st_dev}:{stream.st_ino}":
+            return library.sendv if (library := _library("journal")) else None
+    return None
+
+
+async def report(status: Callable[[], str], changed: Signal) -> None:
+    """Says "ready", then keeps the status text true and the watchdog fed, until cancelled.
+
+    It runs on the loop that serves callers, so that loop is what the watchdog watches.
+    """
+    if not (daemon := _notifier()):
+        return
+    wake = asyncio.Event()
+    try:
+        with changed.calling(wake.set):
+            _notify(daemon, "READY=1", f"STATUS={status()}")
+            while True:
+                with suppress(TimeoutError):
+                    async with asyncio.timeout(_interval()):
+                        await wake.wait()
+                wake.clear()
+                _notify(daemon, "WATCHDOG=1", f"STATUS={status()}")
+    finally:
+        _notify(daemon, "STOPPING=1", "STATUS=")
+
+
+def _notifier() -> ModuleType | None:
+    if not os.environ.get("NOTIFY_SOCKET"):
+        return None
+    if not (daemon := _library("daemon")):
+        log.warning("Type=notify needs systemd-python, which is missing. %s", _INSTALL)
+    return daemon
+
+
+def _notify(daemon: ModuleType, *lines: str) -> None:
+    with suppress(OSError):  # a service manager that is away is no reason to stop serving
+        daemon.notify("\n".join(lines))
+
+
+def _interval() -> float:
+    microseconds = os.environ.get("WATCHDOG_USEC", "")
+    patience = int(microseconds) / 1e6 if microseconds.isdecimal() else 0
+    return min(STATUS_INTERVAL, patience / 3) or STATUS_INTERVAL
+
+
+def _library(name: str) -> ModuleType | None:
+    try:
+        return importlib.import_module(f"systemd.{name}")
+    except ImportError:
+        return None
