@@ -111,6 +111,10 @@ class LoggedOut(AgentError):
     code, status = "logged_out", 409
 
 
+class NotConfigured(AgentError):
+    code, status = "not_configured", 409
+
+
 class TooLarge(AgentError):
     code, status = "too_large", 413
 
@@ -171,3 +175,46 @@ class BadAssertion(Refusal):
 
 class StsUnavailable(AgentError):
     code, status = "sts_unavailable", 503
+
+
+class IamRefused(AgentError):
+    code, status = "iam_refused", 502
+
+
+# KeyDepot and sealed messages
+
+
+class DepotRefusal(AgentError):
+    """KeyDepot answered that it did not do what was asked."""
+
+
+class DepotBadRequest(DepotRefusal):
+    code, status = "keydepot_bad_request", 502
+
+
+class DepotDenied(DepotRefusal):
+    code, status = "keydepot_denied", 502
+
+
+class AttestationRefused(DepotRefusal):
+    code, status = "attestation_refused", 502
+
+
+class NoReceiver(AgentError):
+    code, status = "no_receiver", 404
+
+
+class AmbiguousReceiver(AgentError):
+    code, status = "ambiguous_receiver", 422
+
+
+class NoPrivateKey(AgentError):
+    code, status = "no_private_key", 409
+
+
+class KeystoreChanged(AgentError):
+    code, status = "keystore_changed", 409
+
+
+class BadSeal(AgentError):
+    code, status = "bad_seal", 422

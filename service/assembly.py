@@ -4,6 +4,8 @@ from agent.clock import Clock
 from agent.config.schema import Config, CredentialConfig, KeystoreConfig, ProfileConfig
 from agent.errors import ConfigError
 from agent.files import MIB, read_bytes
+from agent.iam.access import AccessTokens
+from agent.keydepot.vault import HeldKey, Vault
 from agent.keys.credential import Credential
 from agent.keys.keystore import Keystore
 from agent.renewal.keeper import Keeper
@@ -41,7 +43,21 @@ def assemble(config: Config, clock: Clock, old: Parts | None = None) -> Parts:
         if profile.sink:
             group = _sink_group(name, profile)
             parts.sinks[name] = Sink(parts.keepers[name].profile, profile.sink, group, clock)
+        if profile.iam_client_id:
+            _add_iam(name, profile.iam_client_id, parts, old)
+    parts.sign_ons = old.sign_ons
     return parts
+
+
+def _add_iam(name: str, client_id: str, parts: Parts, old: Parts) -> None:
+    assert parts.gateway, "the configuration has [ehealth] if it has a profile"
+    keeper, iam = parts.keepers[name], parts.config.iam
+    if keeper is old.keepers.get(name) and iam == old.config.iam:
+        parts.access_tokens[name], parts.vaults[name] = old.access_tokens[name], old.vaults[name]
+        return
+    parts.access_tokens[name] = AccessTokens(keeper, client_id, iam, parts.gateway, parts.clock)
+    file = parts.store.file(f"keys-{name}", tuple[HeldKey, ...])
+    parts.vaults[name] = Vault(keeper.profile.keys, parts.gateway.config.environment, file)
 
 
 def _gateway(config: Config, old: Parts) -> Gateway | None:

@@ -1,15 +1,19 @@
 """The running parts of the agent, as the API and the checks see them. `daemon` builds them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import Protocol
 
 from agent.clock import Clock
 from agent.config.schema import Config
+from agent.iam.access import AccessTokens
+from agent.keydepot.vault import Vault
 from agent.keys.credential import Credential
 from agent.renewal.keeper import Keeper
 from agent.renewal.sink import Sink
 from agent.store import Store
 from agent.sts.gateway import Gateway
+from service.api.links import OneTimeLinks
 
 
 class Running(Protocol):
@@ -27,7 +31,14 @@ class Parts:
     credentials: dict[str, Credential] = field(default_factory=dict)
     keepers: dict[str, Keeper] = field(default_factory=dict)
     sinks: dict[str, Sink] = field(default_factory=dict)
+    access_tokens: dict[str, AccessTokens] = field(default_factory=dict)
+    vaults: dict[str, Vault] = field(default_factory=dict)
+    sign_ons: OneTimeLinks[Callable[[], str]] = field(init=False)  # each gives its page
+
+    def __post_init__(self) -> None:
+        self.sign_ons = OneTimeLinks(self.clock)
 
     def running(self) -> list[Running]:
         """The parts that have a loop of their own."""
-        return [*self.keepers.values(), *self.sinks.values(), *self.credentials.values()]
+        kinds = (self.keepers, self.sinks, self.credentials, self.access_tokens)
+        return [part for kind in kinds for part in kind.values()]

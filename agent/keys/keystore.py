@@ -4,13 +4,14 @@ import asyncio
 import os
 from contextlib import suppress
 from pathlib import Path
+from typing import cast
 
 from agent.clock import Clock
 from agent.config.schema import KeystoreConfig
 from agent.errors import AgentError, BadCredential, ConfigError, Locked, WrongSecret
 from agent.files import read_bytes, read_text
 from agent.keys.credential import Credential, Secret, digest_of
-from agent.keys.signer import Signer
+from agent.keys.signer import Protector, Signer
 
 
 class Keystore(Credential):
@@ -39,6 +40,12 @@ class Keystore(Credential):
         if folder and self.config.password_credential:
             return Path(folder, self.config.password_credential)
         return self.config.password_file
+
+    def protector(self) -> Protector:
+        """Raises KeyUnavailable. Unlike signing, this outlasts the certificate."""
+        if self.problem:
+            raise self.problem.again()
+        return cast(Protector, self._signer)
 
     async def lock(self) -> None:
         async with self._busy:

@@ -5,6 +5,8 @@ and is dropping the BER in which BouncyCastle writes it. So asn1crypto takes the
 cryptography decrypts the parts, each encoded anew as DER.
 """
 
+import hashlib
+import os
 import unicodedata
 import warnings
 from collections.abc import Iterator
@@ -13,10 +15,17 @@ from typing import Any
 
 from asn1crypto import pkcs12 as asn1
 from cryptography import x509
-from cryptography.exceptions import InternalError, UnsupportedAlgorithm
+from cryptography.exceptions import InternalError, InvalidTag, UnsupportedAlgorithm
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, padding, rsa, utils
-from cryptography.hazmat.primitives.serialization import load_der_private_key, pkcs12
+from cryptography.hazmat.primitives.ciphers.aead import AESGCM
+from cryptography.hazmat.primitives.kdf.hkdf import HKDF
+from cryptography.hazmat.primitives.serialization import (
+    Encoding,
+    PublicFormat,
+    load_der_private_key,
+    pkcs12,
+)
 
 from agent.errors import BadCredential, WrongSecret
 from agent.keys.certificates import der, from_der
@@ -24,6 +33,7 @@ from agent.keys.signer import HashName
 
 MOST_ITERATIONS = 5_000_000
 
+_NONCE = 12
 _MALFORMED = (ValueError, TypeError, KeyError, AttributeError, IndexError, OverflowError)
 _RESTORE = "Check the path, or restore the .p12 file from a backup."
 
@@ -42,6 +52,32 @@ class SoftwareKey:
         r, s = utils.decode_dss_signature(self._key.sign(data, ec.ECDSA(algorithm)))
         size = (self._key.curve.key_size + 7) // 8
         return r.to_bytes(size) + s.to_bytes(size)
+
+    @property
+    def key_id(self) -> str:
+        public = self._key.public_key()
+        info = public.public_bytes(Encoding.DER, PublicFormat.SubjectPublicKeyInfo)
+        return hashlib.sha256(info).hexdigest()
+
+    def protect(self, secret: bytes, label: str) -> bytes:
+        nonce = os.urandom(_NONCE)
+        return nonce + self._cipher().encrypt(nonce, secret, label.encode())
+
+    def recover(self, protected: bytes, label: str) -> bytes:
+        try:
+            return self._cipher().decrypt(protected[:_NONCE], protected[_NONCE:], label.encode())
+        except InvalidTag:
+            raise ValueError("it was protected by another key") from None
+
+    def _cipher(self) -> AESGCM:
+        """From the key's own number, which outlasts a new password and which no signature shows."""
+        if isinstance(self._key, rsa.RSAPrivateKey):
+            numbers = self._key.private_numbers()
+            number = min(numbers.p, numbers.q)  # programs differ in their order, and in d
+        else:
+            number = self._key.private_numbers().private_value
+        derivation = HKDF(hashes.SHA256(), 32, salt=None, info=b"token-agent protector 1")
+        return AESGCM(derivation.derive(number.to_bytes((number.bit_length() + 7) // 8)))
 
 
 class Pkcs12:

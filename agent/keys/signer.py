@@ -1,4 +1,4 @@
-"""The one thing that the rest of the agent can do with a key."""
+"""What the rest of the agent can do with a key."""
 
 from __future__ import annotations
 
@@ -16,3 +16,16 @@ class Signer(Protocol):
 
     async def sign(self, data: bytes, hash_name: HashName = "sha256") -> bytes:
         """PKCS #1 v1.5 for RSA; r‖s for EC, as XML signatures and JWTs want it."""
+
+
+class Protector(Protocol):
+    """A keystore's key, as the lock on other secrets. A card cannot be one."""
+
+    @property
+    def key_id(self) -> str:
+        """The same for every certificate of this key."""
+
+    def protect(self, secret: bytes, label: str) -> bytes: ...
+
+    def recover(self, protected: bytes, label: str) -> bytes:
+        """Raises ValueError unless this key protected it, under this label."""

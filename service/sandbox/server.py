@@ -7,7 +7,7 @@ from pathlib import Path
 
 from aiohttp import web
 
-from service.sandbox import control, insurability, sts
+from service.sandbox import control, iam, insurability, keydepot, sign_on, sts
 from service.sandbox.pki import Identity
 from service.sandbox.state import State
 
@@ -16,6 +16,9 @@ SERVICES = (
     control.routes,
     sts.routes,
     insurability.routes,
+    iam.routes,
+    sign_on.routes,
+    keydepot.routes,
 )
 
 

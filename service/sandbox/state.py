@@ -5,7 +5,9 @@ import time
 from collections import deque
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from pathlib import Path
 
+from service.sandbox.depot_store import DepotStore
 from service.sandbox.pki import Pki
 
 MODES = ("normal", "outage", "refusal", "slow")
@@ -23,13 +25,22 @@ class Call:
 
 class State:
     def __init__(
-        self, pki: Pki, now: Callable[[], float] = time.time, max_lifetime: float = 86400.0
+        self,
+        pki: Pki,
+        now: Callable[[], float] = time.time,
+        max_lifetime: float = 86400.0,
+        folder: Path | None = None,
     ) -> None:
+        """With a workspace as `folder`, KeyDepot's keys outlast the sandbox."""
         self.pki = pki
+        self.folder = folder
+        self.depot = DepotStore(folder)
         self.now = now
         self.max_lifetime = max_lifetime
         self.delay = 30.0
         self.uncertified: set[str] = set()
+        self.roles = ["read-keys", "manage-keys"]  # in new access tokens
+        self.failures: dict[str, int] = {}  # REST operations that answer this status instead
         self.calls: deque[Call] = deque(maxlen=_CALLS_KEPT)
         self.on_call: Callable[[Call], object] | None = None
         self.switch("normal")

@@ -1,0 +1,1 @@
+"""I.AM Connect: OAuth access tokens, and signing on in a browser."""

@@ -1,0 +1,117 @@
+"""A profile's access token: in memory only, asked for when needed, one request at a time."""
+
+import asyncio
+from dataclasses import dataclass, field
+
+from agent.clock import Clock
+from agent.config.iam import IamConfig
+from agent.errors import AgentError, BadCredential
+from agent.keys.party import Party
+from agent.renewal.keeper import Keeper
+from agent.sts.gateway import Gateway
+
+MARGIN = 30.0  # a caller has at least this long to use a token
+
+
+@dataclass(frozen=True)
+class AccessToken:
+    text: str = field(repr=False)
+    party: Party
+    asked_at: float
+    life: float
+
+    @property
+    def expires_at(self) -> float:
+        return self.asked_at + self.life
+
+    def is_fresh(self, now: float) -> bool:
+        return self.asked_at <= now < self.expires_at - min(MARGIN, self.life / 2)
+
+
+class AccessTokens:
+    def __init__(
+        self, keeper: Keeper, client_id: str, config: IamConfig, gateway: Gateway, clock: Clock
+    ) -> None:
+        self.config, self.gateway, self.clock = config, gateway, clock
+        self._keeper, self._profile, self._client_id = keeper, keeper.profile, client_id
+        self._held: AccessToken | None = None
+        self._request: asyncio.Task[AccessToken | AgentError] | None = None
+
+    async def get(self) -> AccessToken:
+        while not (self._held and self._held.is_fresh(self.clock.now())):
+            request = self._request = self._request or asyncio.create_task(self._run_request())
+            await asyncio.wait([request])  # a caller that gives up does not cancel it
+            if not request.cancelled():
+                if isinstance(outcome := request.result(), AgentError):
+                    raise outcome.again()
+                return outcome
+        return self._held
+
+    async def party(self) -> Party:
+        """Whom the profile stands for. Raises why that cannot be told."""
+        await self._profile.keys.first_look()
+        token = self._profile.own_token
+        origin = token.origin if token else self._profile.choose_keys().origin
+        if origin.party is None:
+            raise BadCredential(
+                f"The certificate of the profile {self._profile.name!r} names no care provider.",
+                "Use an eHealth keystore or an eID.",
+            )
+        return origin.party
+
+    def reject(self, token: AccessToken) -> None:
+        """A service did not take it."""
+        if self._held is token:
+            self._held = None
+
+    def forget(self) -> None:
+        """The next token is asked for after this moment."""
+        if self._request:
+            self._request.cancel()
+        self._held = self._request = None
+
+    async def run(self) -> None:
+        try:
+            with self._profile.changed.calling(self._follow_profile):
+                await asyncio.Event().wait()
+        finally:
+            self.forget()
+
+    def _follow_profile(self) -> None:
+        token = self._profile.own_token
+        party = token.origin.party if token else self._profile.keys.identity.party
+        if self._held and self._held.party != party:  # another person's card went in
+            self._held = None
+        if self._profile.record.logged_out:
+            self.forget()
+
+    async def _run_request(self) -> AccessToken | AgentError:
+        try:
+            token = self._held = await self._obtain()
+        except AgentError as error:
+            return error.again()
+        finally:
+            if self._request is asyncio.current_task():
+                self._request = None
+        self._follow_profile()
+        return token
+
+    async def _obtain(self) -> AccessToken:
+        # Slow to import, and many workstations never ask.
+        from agent.calls.signing import token_and_key
+        from agent.iam import oauth
+
+        api, client_id, party = self.gateway.config.api, self._client_id, await self.party()
+        if party.is_person:
+            assertion, holder = await token_and_key(self._keeper)
+            now = self.clock.now()
+            grant = await oauth.exchange(api, client_id, assertion, party.number, holder, now)
+        else:
+            key, now = self._profile.choose_keys().identity, self.clock.now()
+            kid = self.config.client_kids.get(client_id)
+            grant = await oauth.client_credentials(api, client_id, kid, key, now)
+        reply = await self.gateway.request(
+            "POST", grant.url, grant.body, oauth.HEADERS, oauth.LARGEST_REPLY
+        )
+        granted = oauth.read_reply(reply)
+        return AccessToken(granted.access_token, party, now, granted.expires_in)

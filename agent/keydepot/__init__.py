@@ -1,0 +1,1 @@
+"""KeyDepot: registered keys, and the messages that are sealed with them."""

@@ -1,0 +1,160 @@
+"""`keys …`: the profile's keys, and everybody's in KeyDepot."""
+
+import base64
+from argparse import ArgumentParser, Namespace
+from typing import Any
+
+from agent.config.convert import choose
+from agent.files import MIB
+from service.cli import sealing, subcommand
+from service.cli.client import Client, segment
+from service.cli.credentials import secret_for
+from service.cli.input import read_input
+from service.cli.output import human_time, say, show, show_fields, show_json
+from service.cli.sealing import holder_label, keys_path, query_of, search_options
+from service.cli.secret import read_secret, secret_option
+from service.cli.tokens import profile_option
+
+_USES = ("sig", "enc")
+
+
+def keys_options(parser: ArgumentParser) -> None:
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+
+    def action(name: str, run: object, help: str, *arguments: str) -> ArgumentParser:
+        added = subcommand(actions, name, run, help)
+        profile_option(added)
+        for argument in arguments:
+            added.add_argument(argument, metavar=argument.upper())
+        _let_options_stand_anywhere(added)
+        return added
+
+    action("list", list_keys, "list the keys whose private half the profile holds")
+    new = action("register", register, "make a key, and register it in KeyDepot")
+    new.add_argument("--use", choices=_USES, default="sig", help="to sign (default), or to receive")
+    new.add_argument("--name", help="to recognise it by; default: token-agent")
+    new.add_argument("--algorithm", type=str.upper, choices=("ES256", "RS256"))
+    _consent_options(new)
+    renaming = action("rename", rename, "change a key's name", "kid", "name")
+    renaming.add_argument("--use", choices=_USES, help="change its use too")
+    searching = action("search", search, "search KeyDepot; by default for your own keys")
+    search_options(searching, "--identifier")
+    searching.add_argument("--use", choices=_USES)
+    action("get", get, "print a public key as a JWK", "kid")
+    _consent_options(action("delete", delete, "delete a key, and its private half", "kid"))
+    action("attestation", attestation, "print a key's attestation", "kid")
+    action("holder", holder, "tell who holds a key", "kid")
+    action("account", account, "print an account").add_argument("--id", help="default: your own")
+    moving = action("carry-over", carry_over, "move the keys from the old keystore's FILE", "file")
+    moving.add_argument("--alias", help="of the old key; default: as for the new one")
+    secret_option(moving)
+    sealing.seal_options(action("seal", sealing.seal, "sign a file and encrypt it", "file"))
+    sealing.open_options(action("open", sealing.open_file, "decrypt a file and verify it", "file"))
+
+
+def list_keys(options: Namespace) -> None:
+    keys = _ask(options, "GET", "")
+    _show_held(options, keys)
+    if not keys:
+        say("The profile holds no keys. `token-agent keys register` makes one.")
+
+
+def register(options: Namespace) -> None:
+    wanted = {key: value for key in ("use", "name", "algorithm") if (value := vars(options)[key])}
+    key = _ask(options, "POST", "", wanted | _consent(options))
+    if options.json:
+        show_json(key)
+    else:
+        say(f"The {key['algorithm']} key is registered for {key['use']}. Its kid follows.")
+        show(key["kid"])
+
+
+def rename(options: Namespace) -> None:
+    changes = {"name": options.name, "use": options.use}
+    _ask(options, "PATCH", f"/jwks/{segment(options.kid)}", changes)
+    say("The key is renamed.")
+
+
+def search(options: Namespace) -> None:
+    found = _ask(options, "GET", f"/jwks?{query_of(options, use=options.use)}")
+    if options.json:
+        show_json(found)
+        return
+    for key in found["keys"]:
+        show(key.get("kid") or "(no kid)")
+        show_fields((name, key.get(name)) for name in ("name", "use", "kty", "crv", "alg"))
+    if found["note"]:
+        say(f"No key fits. {found['note']}")
+
+
+def get(options: Namespace) -> None:
+    show_json(_ask(options, "GET", f"/jwks/{segment(options.kid)}"))
+
+
+def delete(options: Namespace) -> None:
+    _ask(options, "DELETE", f"/jwks/{segment(options.kid)}", _consent(options))
+    say("The key is deleted.")
+
+
+def attestation(options: Namespace) -> None:
+    show_json(_ask(options, "GET", f"/attestations/{segment(options.kid)}"))
+
+
+def holder(options: Namespace) -> None:
+    answer = _ask(options, "GET", f"/keyholder/{segment(options.kid)}")
+    if options.json or not answer["holders"]:
+        show_json(answer)
+    else:
+        show(holder_label(answer["holders"]))
+
+
+def account(options: Namespace) -> None:
+    show_json(_ask(options, "GET", f"/account?id={segment(options.id or '')}"))
+
+
+def carry_over(options: Namespace) -> None:
+    keystore = base64.b64encode(read_input(options.file, MIB)).decode()
+    secret = read_secret(options, "Password of the old keystore")
+    old = {"keystore": keystore, "secret": secret, "alias": options.alias}
+    moved = _ask(options, "POST", "/carry-over", old)
+    _show_held(options, moved)
+    say("These now open with the new keystore." if moved else "No key needs to be carried over.")
+
+
+def _ask(options: Namespace, method: str, route: str, value: object = None) -> Any:
+    client = Client(options)
+    return client.json(method, keys_path(client, options) + route, value)
+
+
+def _consent_options(parser: ArgumentParser) -> None:
+    secret_option(parser)
+    parser.add_argument("--credential", help="whose secret you give; default: the identity's")
+    parser.add_argument("--last-try", action="store_true", help="spend the card's last PIN try")
+
+
+def _consent(options: Namespace) -> dict[str, Any]:
+    client = Client(options)
+    known = client.json("GET", client.profile_path(options.profile))["credentials"]
+    name = choose(options.credential or next(iter(known)), known, "--credential")
+    return secret_for(options, known[name]) | {"credential": name}
+
+
+def _show_held(options: Namespace, keys: list[dict[str, Any]]) -> None:
+    if options.json:
+        show_json(keys)
+        return
+    for key in keys:
+        show(key["kid"])
+        fields = [(name, key[name]) for name in ("name", "use", "algorithm", "state")]
+        warning = "run `token-agent keys carry-over`" if key["needs_carry_over"] else None
+        show_fields([*fields, ("created", human_time(key["created_at"])), ("to do", warning)])
+
+
+def _let_options_stand_anywhere(parser: ArgumentParser) -> None:
+    """argparse would take PROFILE for the FILE in `seal PROFILE --to 1 FILE`."""
+
+    def parse(arguments: list[str], namespace: Namespace | None) -> tuple[Namespace, list[str]]:
+        del vars(parser)["parse_known_args"]  # the intermixed way calls the plain one
+        return parser.parse_known_intermixed_args(arguments, namespace)
+
+    vars(parser)["parse_known_args"] = parse

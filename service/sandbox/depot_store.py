@@ -1,0 +1,43 @@
+"""The keys in the sandbox's KeyDepot."""
+
+import hashlib
+from pathlib import Path
+from typing import Any
+
+from msgspec import Struct
+
+from agent.store import StateFile
+
+
+class Key(Struct):
+    kid: str
+    public: dict[str, Any]
+    attestation: dict[str, Any]
+    holder: dict[str, str]  # the fields of a Party
+    application: str
+    username: str
+    valid_from: float
+    valid_until: float
+    name: str | None = None
+    use: str | None = None
+
+    @property
+    def jwk(self) -> dict[str, Any]:
+        return self.public | {"kid": self.kid} | ({"use": self.use} if self.use else {})
+
+    def belongs_to(self, holder: dict[str, str]) -> bool:
+        return account_of(self.holder) == account_of(holder)
+
+
+class DepotStore:
+    def __init__(self, folder: Path | None) -> None:
+        self._file = StateFile(folder / "keydepot.json", dict[str, Key]) if folder else None
+        self.keys = (self._file.load() if self._file else None) or {}
+
+    async def save(self) -> None:
+        if self._file:
+            await self._file.save(dict(self.keys))
+
+
+def account_of(holder: dict[str, str]) -> str:
+    return hashlib.sha256(f"{holder['type']}={holder['number']}".encode()).hexdigest()[:32]

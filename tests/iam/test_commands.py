@@ -1,0 +1,69 @@
+import json
+import random
+
+from agent.files import MIB
+from tests.iam.support import COLLEAGUE, ok, part
+from tests.support.practice import PASSWORD
+
+
+async def done(practice, *arguments, stdin=b""):
+    finished = await practice.command(*map(str, arguments), stdin=stdin)
+    assert finished.status == 0, finished.err
+    return finished
+
+
+async def with_password(practice, *arguments):
+    return (await done(practice, "keys", *arguments, "--stdin", stdin=PASSWORD.encode())).out
+
+
+async def test_two_agents_exchange_10_mib_before_and_after_a_restart(keys, receiver, caplog):
+    sender, other = keys.practice, receiver.practice
+    letter, sealed, opened, token = (sender.folder / name for name in ("a", "b", "c", "token"))
+    letter.write_bytes(random.Random(1).randbytes(10 * MIB))
+    await with_password(sender, "register", "--use", "sig")
+    await with_password(other, "register", "--use", "enc", "--algorithm", "rs256")
+    for _ in range(2):
+        await done(sender, "keys", "seal", "gp", "--to", COLLEAGUE, letter, "-o", sealed)
+        token.write_text((await done(sender, "access-token")).out, encoding="utf-16")
+        for agent in (sender, other):
+            await agent.restart()
+        said = await done(other, "keys", "open", sealed, "-o", opened, "--sender-token", token)
+        assert opened.read_bytes() == letter.read_bytes()
+        assert "Alex Specimen, SSIN 00000000097" in said.err and "not checked" not in said.err
+        opened.unlink()
+    assert not any(secret in caplog.text for secret in (PASSWORD, COLLEAGUE, "Specimen"))
+
+
+async def test_managing_keys(keys, practice, pki):
+    kid = (await with_password(practice, "register", "--name", "desk")).strip()
+    await done(practice, "keys", "rename", kid, "laptop", "--use", "enc")
+    for arguments, expected in (
+        (["list"], "laptop"),
+        (["search", "--use", "enc"], kid),
+        (["get", kid], '"crv": "P-256"'),
+        (["attestation", kid], "packed"),
+        (["holder", "gp", kid], "Alex Specimen, SSIN 00000000097"),
+        (["account"], "laptop"),
+    ):
+        assert expected in (await done(practice, "keys", *arguments)).out
+    old = (practice.folder / "keystore.p12").rename(practice.folder / "old.p12")
+    practice.add_keystore("keystore", pki.person(key="ec"))
+    assert kid in await with_password(practice, "carry-over", old)
+
+    wrong = await practice.command("keys", "delete", kid, "--stdin", stdin=b"wrong")
+    assert wrong.status == 1 and "wrong_secret" in wrong.err
+    await with_password(practice, "delete", kid)
+    assert "empty list" in (await done(practice, "keys", "search")).err
+
+
+async def test_access_token_and_sso(keys, practice, monkeypatch):
+    token = json.loads((await done(practice, "access-token", "--json")).out)
+    assert part(token["access_token"], 1)["azp"] == "my-client"
+    browser, seen = practice.folder / "browser", practice.folder / "seen"
+    browser.write_text(f'#!/bin/sh\nprintf %s "$1" > {seen}\n')
+    browser.chmod(0o700)
+    monkeypatch.setenv("BROWSER", str(browser))
+    assert not (await done(practice, "sso", "https://app.example")).out
+    printed = (await done(practice, "sso", "gp", "https://app.example", "--no-browser")).out
+    for link in (seen.read_text(), printed.strip()):
+        ok(await practice.get(link.removeprefix(practice.url), tcp=True, key=None))
