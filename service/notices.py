@@ -3,35 +3,50 @@
 import os
 import sys
 from contextlib import suppress
+from datetime import datetime
 from pathlib import Path
 
 from agent.keys.credential import Credential
 from agent.keys.keystore import Keystore
 from agent.renewal.profile import Profile
 from service.parts import Parts
+from service.setup.layout import service_group
 
 RENEWABLE_DAYS = 90  # eHealth renews a certificate only in its last 90 days
 
+Notice = tuple[str, str]  # what is the matter, and the remedy
+
 
 def credential_warnings(credential: Credential, now: float) -> list[str]:
-    warnings = []
+    notices = []
     if certificate := credential.certificate:
         end = certificate.not_valid_after_utc
-        if 0 <= (days := (end.timestamp() - now) / 86400) <= RENEWABLE_DAYS:
-            how = "Ask for a new card" if credential.is_card else "Renew it with eHealth"
-            warnings.append(
-                f"The certificate of {credential.name!r} expires in {int(days)} days, "
-                f"on {end:%Y-%m-%d}. {how} before then."
-            )
-    return warnings + exposed_secrets(credential)
+        notices = expiry_notices(credential.name, end, now, credential.is_card)
+    return [*map(" ".join, notices), *exposed_secrets(credential)]
+
+
+def expiry_notices(name: str, end: datetime, now: float, is_card: bool) -> list[Notice]:
+    if not 0 <= (days := (end.timestamp() - now) / 86400) <= RENEWABLE_DAYS:
+        return []
+    detail = f"The certificate of {name!r} expires in {int(days)} days, on {end:%Y-%m-%d}."
+    return [
+        (detail, f"{'Ask for a new card' if is_card else 'Renew it with eHealth'} before then.")
+    ]
 
 
 def exposed_secrets(credential: Credential) -> list[str]:
+    return list(map(" ".join, exposure_notices(credential)))
+
+
+def exposure_notices(credential: Credential) -> list[Notice]:
     if not isinstance(credential, Keystore):
         return []
     files = {"keystore": credential.config.path, "password file": credential.config.password_file}
     return [
-        f"Other users can read the {what} of {credential.name!r}. Run `chmod 600` on it."
+        (
+            f"Other users can read the {what} of {credential.name!r}.",
+            f"Run `chmod {640 if _is_services(path) else 600}` on it.",
+        )
         for what, path in files.items()
         if path and others_can_read(path, trust_group=what == "keystore")
     ]
@@ -49,10 +64,18 @@ def profile_warnings(profile: Profile, parts: Parts) -> list[str]:
 
 
 def others_can_read(path: Path, *, trust_group: bool = False) -> bool:
-    """The agent's own group is not "others": that is how a service is given a root-owned file."""
+    if sys.platform != "win32":
+        with suppress(OSError):
+            mode = path.stat().st_mode
+            return bool(mode & 0o004 or (mode & 0o040 and not (trust_group or _is_services(path))))
+    return False
+
+
+def _is_services(path: Path) -> bool:
+    """A service is given a file of root's through its group, which is then not "others"."""
     if sys.platform != "win32":
         with suppress(OSError):
             status = path.stat()
-            own_group = status.st_gid == os.getegid() and status.st_uid != os.geteuid()
-            return bool(status.st_mode & (0o004 if trust_group or own_group else 0o044))
+            is_given = status.st_gid == os.getegid() and status.st_uid != os.geteuid()
+            return is_given or status.st_gid == service_group()
     return False

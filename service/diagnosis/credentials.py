@@ -1,0 +1,87 @@
+"""Keystores and cards, looked at without the daemon. A card is read, and never given a PIN."""
+
+import os
+
+from cryptography.x509 import Certificate
+
+from agent.config.schema import CardConfig
+from agent.errors import AgentError, BadCredential, PinBlocked, WrongSecret
+from agent.keys.card.reader import Reader
+from agent.keys.certificates import check_usable
+from agent.keys.credential import Secret
+from agent.keys.keystore import Keystore
+from agent.keys.party import name_of
+from service.diagnosis.finding import Finding
+from service.notices import expiry_notices
+from service.setup.layout import Layout, is_administrator, system_root
+from service.system.secrets import SystemdCredential
+
+
+def subject_of(credential: str) -> str:
+    return f"credential {credential}"
+
+
+def holder_finding(name: str, kind: str, holder: str | None, until: str) -> Finding:
+    detail = f"The {kind} {name!r} is that of {holder}, valid until {until}."
+    return Finding("ok", subject_of(name), detail, public=f"The {kind} is valid until {until}.")
+
+
+async def keystore_findings(keystore: Keystore, layout: Layout, now: float) -> list[Finding]:
+    name, subject = keystore.name, subject_of(keystore.name)
+    if layout.is_system and not is_administrator() and _is_closed_to_this_user(keystore):
+        detail = f"Only root and the service may open the keystore {name!r}."
+        return [Finding("warning", subject, detail, "Run this with sudo to check it.")]
+    await keystore.refresh()
+    obstacle = keystore.obstacle()
+    if obstacle and (isinstance(obstacle, BadCredential) or keystore.password_path):
+        return [Finding.of(subject, obstacle)]
+    if layout.is_system and is_administrator() and keystore.config.password_credential:
+        try:
+            await _unlock(keystore, keystore.config.password_credential)
+        except AgentError as error:
+            return [Finding.of(subject, error)]
+    if keystore.certificate:
+        return _certificate(name, keystore.certificate, now, is_card=False)
+    return [Finding("ok", subject, f"The keystore {name!r} has its key; no password is at hand.")]
+
+
+async def card_findings(name: str, config: CardConfig, now: float) -> list[Finding]:
+    reader = Reader(name, config)
+    try:
+        state = await reader.find()
+        assert reader.card
+        certificate = reader.card.certificate
+        check_usable(certificate, name, now)
+        if state.blocked:
+            raise PinBlocked(f"The card {name!r} is blocked.", "Have it unblocked with its PUK.")
+    except AgentError as error:
+        return [Finding.of(subject_of(name), error)]
+    finally:
+        await reader.close()
+    return _certificate(name, certificate, now, is_card=True)
+
+
+def _certificate(name: str, certificate: Certificate, now: float, is_card: bool) -> list[Finding]:
+    kind, until = "card" if is_card else "keystore", f"{certificate.not_valid_after_utc:%Y-%m-%d}"
+    notices = expiry_notices(name, certificate.not_valid_after_utc, now, is_card)
+    return [
+        holder_finding(name, kind, name_of(certificate), until),
+        *(Finding("warning", subject_of(name), *notice) for notice in notices),
+    ]
+
+
+def _is_closed_to_this_user(keystore: Keystore) -> bool:
+    paths = filter(None, (keystore.config.path, keystore.config.password_file))
+    return any(os.access(path, os.F_OK) and not os.access(path, os.R_OK) for path in paths)
+
+
+async def _unlock(keystore: Keystore, name: str) -> None:
+    """With the password that systemd would hand to the service, if `init` stored it."""
+    credential = SystemdCredential(name, system_root())
+    again = "Store it anew with `sudo token-agent init --force`."
+    if not credential.drop_in.exists() and not credential.file.exists():
+        return  # the administrator loads it in a way of their own
+    try:
+        await keystore.unlock(Secret(credential.decrypt()))
+    except WrongSecret:
+        raise WrongSecret(f"The stored password of {keystore.name!r} is wrong.", again) from None

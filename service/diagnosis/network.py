@@ -1,0 +1,71 @@
+"""The way to eHealth: the proxy, TLS and the clock, from one request that asks for nothing."""
+
+from contextlib import suppress
+from email.utils import parsedate_to_datetime
+from urllib.parse import urlsplit
+
+from agent.clock import SMALLEST_OFFSET, Clock
+from agent.errors import AgentError
+from agent.files import MIB
+from agent.sts.gateway import Gateway, Reply
+from service.diagnosis.finding import Finding
+
+_GATEWAY_FAILURES = (502, 503, 504)
+_TIME_UNKNOWN = Finding(
+    "warning",
+    "clock",
+    "It was not compared with eHealth's: no answer told the time.",
+    "Check the date and the time in the system's settings.",
+)
+
+
+async def network_findings(gateway: Gateway) -> list[Finding]:
+    url, clock = urlsplit(gateway.config.services), Clock()
+    route = _route(gateway, url.hostname)
+    sent = clock.wall()
+    try:
+        reply = await gateway.request("GET", f"{url.geturl()}/", None, {}, 4 * MIB)
+    except AgentError as error:
+        return [route, Finding.of("TLS", error), _TIME_UNKNOWN]
+    finally:
+        await gateway.close()
+    return [route, _tls(gateway, url.hostname, reply), _clock(reply, sent, clock.wall())]
+
+
+def without_login(proxy: str) -> str:
+    """Cut as text: a URL parser is misled by a password with `/` or `#` in it."""
+    scheme, _, rest = proxy.partition("://")
+    return f"{scheme}://{rest.rpartition('@')[2]}"
+
+
+def _route(gateway: Gateway, host: str | None) -> Finding:
+    proxy, to = gateway.proxy_for(host), f"To {host} ({gateway.config.environment})"
+    if not proxy:
+        return Finding("ok", "route", f"{to}: direct, with no proxy.")
+    way = f"{to}: through the proxy {without_login(proxy)}" + ", with a login" * ("@" in proxy)
+    if gateway.config.proxy:
+        return Finding("ok", "route", f"{way}, from the configuration.")
+    remedy = "A service does not inherit that: set `proxy` in [ehealth]."
+    return Finding("warning", "route", f"{way}, from this user's settings.", remedy)
+
+
+def _tls(gateway: Gateway, host: str | None, reply: Reply) -> Finding:
+    roots = "`tls_ca_file`" if gateway.config.tls_ca_file else "the system's roots"
+    detail = f"The certificate of {host} is trusted by {roots}"
+    if reply.status in _GATEWAY_FAILURES:
+        remedy = "See https://status.ehealth.fgov.be, and check the proxy if there is one."
+        return Finding("warning", "TLS", f"{detail}, but it answers HTTP {reply.status}.", remedy)
+    return Finding("ok", "TLS", f"{detail}.")
+
+
+def _clock(reply: Reply, sent: float, received: float) -> Finding:
+    with suppress(KeyError, ValueError, OverflowError):
+        date = parsedate_to_datetime(reply.headers["Date"]).timestamp()
+        stamped = date + 0.5  # the header has whole seconds
+        offset = stamped - min(max(stamped, sent), received)
+        if abs(offset) < SMALLEST_OFFSET:
+            return Finding("ok", "clock", f"It is within {SMALLEST_OFFSET:.0f} s of eHealth's.")
+        detail = f"It is {abs(offset):.0f} s {'behind' if offset > 0 else 'ahead of'} eHealth's."
+        remedy = "The agent makes up for it; turn on automatic time in the system's settings."
+        return Finding("warning", "clock", detail, remedy)
+    return _TIME_UNKNOWN

@@ -1,0 +1,58 @@
+"""Who can read and change the agent's files."""
+
+import os
+from collections.abc import Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from agent.keys.keystore import Keystore
+from service.diagnosis.finding import Finding
+from service.notices import exposure_notices, others_can_read
+from service.parts import Parts
+from service.setup.layout import SERVICE, Layout
+from service.system.accounts import user_id
+
+_RIGHTS = "file rights"
+
+
+def rights_findings(layout: Layout, parts: Parts) -> list[Finding]:
+    if os.name != "posix":
+        return []  # Windows' access lists are not read
+    faults = [*_exposed(layout, parts), *_closed_to_service(layout, parts)]
+    return faults or [Finding("ok", _RIGHTS, "Keys and passwords are closed to other users.")]
+
+
+def _exposed(layout: Layout, parts: Parts) -> Iterator[Finding]:
+    notices = [notice for key in parts.credentials.values() for notice in exposure_notices(key)]
+    if layout.config.stat().st_mode & 0o002:
+        notices.append(("Other users can change the configuration.", "Run `chmod o-w` on it."))
+    proxy = parts.config.ehealth and parts.config.ehealth.proxy
+    if proxy and "@" in proxy and others_can_read(layout.config):
+        detail = "Other users can read the proxy's login in the configuration."
+        notices.append((detail, f"Run `chmod {640 if layout.is_system else 600}` on it."))
+    return (Finding("warning", _RIGHTS, *notice) for notice in notices)
+
+
+def _closed_to_service(layout: Layout, parts: Parts) -> Iterator[Finding]:
+    """Root can read what the service cannot, so opening a file proves nothing."""
+    if not layout.is_system:
+        return
+    files: dict[str, Path | None] = {"the configuration": layout.config}
+    for key in ("tls_ca_file", "signer_ca_file"):
+        files[f"`{key}`"] = getattr(parts.config.ehealth, key, None)
+    for name, credential in parts.credentials.items():
+        if isinstance(credential, Keystore):
+            files[f"the keystore {name!r}"] = credential.config.path
+            files[f"the password file of {name!r}"] = credential.config.password_file
+    for what, path in files.items():
+        if path and not _service_can_read(path, layout):
+            remedy = f"Keep it in /etc/{SERVICE}, with `chown root:{SERVICE}` and `chmod 640`."
+            yield Finding("error", _RIGHTS, f"The service cannot read {what}.", remedy)
+
+
+def _service_can_read(path: Path, layout: Layout) -> bool:
+    with suppress(OSError):  # a missing file is reported where it is opened
+        status = path.stat()
+        is_owner, is_member = status.st_uid == user_id(SERVICE), status.st_gid == layout.group
+        return bool(status.st_mode & (0o400 if is_owner else 0o040 if is_member else 0o004))
+    return True

@@ -1,0 +1,112 @@
+"""What the running daemon says of itself, its credentials and its profiles."""
+
+import queue
+import threading
+from argparse import Namespace
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from datetime import datetime
+from typing import Any
+
+from agent import __version__
+from agent.errors import AgentError, ConfigError, Forbidden
+from service.cli.client import Client
+from service.diagnosis.credentials import holder_finding, subject_of
+from service.diagnosis.finding import Finding, Level
+from service.notices import expiry_notices
+from service.setup.layout import SERVICE, USERS_GROUP
+
+PATIENCE = 10.0
+
+_DAEMON = "daemon"
+_WAITING = ("locked", "no_card")  # whether that is a fault, the profile's line says
+
+View = dict[str, Any]
+
+
+@dataclass
+class Answer:
+    findings: list[Finding]
+    profiles: list[View] = field(default_factory=list)
+
+    @property
+    def credentials(self) -> dict[str, View]:
+        return {name: view for p in self.profiles for name, view in p["credentials"].items()}
+
+
+def ask_daemon(options: Namespace) -> Answer:
+    """In a thread of its own, since a stopped process takes the call and never answers."""
+    answers: queue.SimpleQueue[Answer] = queue.SimpleQueue()
+    threading.Thread(target=lambda: answers.put(_ask(options)), daemon=True).start()
+    try:
+        return answers.get(timeout=PATIENCE)
+    except queue.Empty:
+        detail = f"It did not answer within {PATIENCE:g} s."
+        return Answer([Finding("error", _DAEMON, detail, "Restart it, and read its log.")])
+
+
+def credential_findings(view: View, now: float) -> Iterator[Finding]:
+    name, is_card = view["name"], view["type"] == "pkcs11"
+    if until := view["certificate_not_after"]:
+        kind = "card" if is_card else "keystore"
+        if view["state"] != "bad_credential":
+            yield holder_finding(name, kind, view["holder"]["name"], until[:10])
+        for notice in expiry_notices(name, datetime.fromisoformat(until), now, is_card):
+            yield Finding("warning", subject_of(name), *notice)
+    if problem := view["problem"]:
+        level: Level = "warning" if problem["code"] in _WAITING else "error"
+        yield _problem(level, subject_of(name), problem)
+
+
+def profile_findings(view: View) -> Iterator[Finding]:
+    subject, is_valid = f"profile {view['name']}", view["state"] == "valid"
+    if is_valid:
+        yield Finding("ok", subject, f"Its token is valid until {view['not_on_or_after'][:19]}Z.")
+    if problem := view["last_error"]:
+        yield _problem("warning" if is_valid else "error", subject, problem)
+    elif not is_valid:
+        yield Finding("error", subject, "It has no token yet.", "Run `token-agent renew`.")
+    # What is left are the daemon's own troubles: its clock, its disk, a sink.
+    of_keys = {warning for key in view["credentials"].values() for warning in key["warnings"]}
+    for warning in view["warnings"]:
+        if warning not in of_keys:
+            detail, stop, remedy = warning.partition(". ")
+            yield Finding("warning", subject, detail + stop.strip(), remedy)
+
+
+def _ask(options: Namespace) -> Answer:
+    try:
+        client = Client(options)
+        version = client.json("GET", "/healthz")["version"]
+        runs = Finding(
+            "ok",
+            _DAEMON,
+            f"Version {version} answers at {client.place}.",
+            public=f"Version {version} answers.",
+        )
+        return Answer([runs, *_outdated(version)], client.json("GET", "/v1/profiles"))
+    except ConfigError:
+        detail = "It was not asked: the configuration does not say where it is."
+        finding = Finding("warning", _DAEMON, detail, "Name its socket with --socket.")
+    except Forbidden as error:
+        remedy = f"Join the group {USERS_GROUP} and log in anew, or add a client, or use sudo."
+        finding = Finding("error", _DAEMON, "It runs, but refuses this user.", remedy, error.code)
+    except AgentError as error:
+        remedy = f"Start it with `sudo systemctl start {SERVICE}` or `token-agent run`."
+        finding = Finding("error", _DAEMON, error.detail, remedy, public=f"It is down. {remedy}")
+    except (ValueError, LookupError, TypeError, OSError):
+        detail = "Something else than the agent answers in its place."
+        finding = Finding("error", _DAEMON, detail, "Check `socket` and `listen` in [agent].")
+    return Answer([finding])
+
+
+def _outdated(version: str) -> Iterator[Finding]:
+    if version != __version__:
+        yield Finding("warning", _DAEMON, f"Version {__version__} is installed.", "Restart it.")
+
+
+def _problem(level: Level, subject: str, problem: View) -> Finding:
+    """A reply does not mark the private part of its detail, so none of that is public."""
+    facts = [f"{key} {problem[key]}." for key in ("sts_code", "error_id") if problem.get(key)]
+    public = " ".join((f"{problem['title']}.", *facts, problem["remedy"]))
+    return Finding(level, subject, problem["detail"], problem["remedy"], problem["code"], public)

@@ -1,0 +1,91 @@
+"""Finds eHealth keystores, and opens the one that is chosen."""
+
+import os
+import re
+import time
+from argparse import Namespace
+from contextlib import suppress
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from cryptography.x509 import Certificate
+
+from agent.errors import ConfigError
+from agent.files import read_bytes
+from agent.keys.certificates import check_usable
+from agent.keys.pkcs12 import Pkcs12
+from service.setup.questions import Questions
+
+_STAMP = r"\d{8}-\d{6}"
+_HINTS = {
+    "acceptance": r"\.acc[.-]p12$",
+    "integration": r"\.int[.-]p12$",
+    "production": rf"=\d+.* {_STAMP}\.p12$",  # only a name that eHealth gave says so
+}
+
+
+@dataclass(frozen=True)
+class ChosenKeystore:
+    path: Path
+    content: bytes = field(repr=False)
+    password: str | None = field(repr=False)
+    certificate: Certificate | None  # unknown without the password
+
+
+def environment_of(path: Path) -> str | None:
+    return next((name for name, hint in _HINTS.items() if re.search(hint, path.name, re.I)), None)
+
+
+def usual_folders() -> list[Path]:
+    homes = ["~", f"~{os.environ.get('SUDO_USER', '')}"]
+    folders = (Path(os.path.expanduser(home), "ehealth/keystore") for home in homes)  # noqa: PTH111
+    return list(dict.fromkeys(folder for folder in folders if folder.is_absolute()))
+
+
+def keystores_in(folders: list[Path]) -> list[Path]:
+    """The newest first, by the time in the name: copying changes a file's own."""
+    found: list[Path] = []
+    for folder in folders:
+        with suppress(OSError):
+            found += [
+                path
+                for path in sorted(folder.iterdir())
+                if re.fullmatch(r"[^.].*[.-]p12", path.name, re.I) and path.is_file()
+            ]
+    return sorted(found, key=lambda path: re.findall(_STAMP, path.name), reverse=True)
+
+
+def choose_keystore(options: Namespace, questions: Questions) -> Path | None:
+    """None if there is none in the usual places."""
+    named = options.keystore
+    if named and not os.path.isdir(named):  # noqa: PTH112 (pathlib raises for a closed folder)
+        return Path(named)
+    found = keystores_in([named] if named else usual_folders())
+    if named and not found:
+        raise ConfigError(f"There is no keystore in {named}.", "Name the .p12 file itself.")
+    if options.environment:
+        found = [p for p in found if environment_of(p) in (options.environment, None)] or found
+    if len(found) < 2:
+        return next(iter(found), None)
+    labels = [f"{path} ({environment_of(path) or 'environment unknown'})" for path in found]
+    return found[questions.pick("Which keystore?", "--keystore FILE", labels)]
+
+
+def open_keystore(
+    path: Path, password: str | None, options: Namespace, questions: Questions
+) -> ChosenKeystore:
+    content = read_bytes(path, "the keystore")
+    keystore = Pkcs12(content, "The keystore")
+    alias = keystore.find(options.alias or "authentication")
+
+    def opened(password: str) -> ChosenKeystore:
+        certificate = keystore.open(alias, password).certificate
+        check_usable(certificate, "keystore", time.time())
+        return ChosenKeystore(path, content, password, certificate)
+
+    if password is not None:
+        return opened(password)
+    if options.no_stored_password and not questions.can_ask:
+        return ChosenKeystore(path, content, None, None)
+    ways = "--password-file FILE, --stdin or --no-stored-password"
+    return questions.secret("What is the keystore's password?", ways, opened)

@@ -1,0 +1,68 @@
+"""Where a configuration and its files go: to the system's service, or beside one private file."""
+
+import os
+import sys
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+
+from agent.config import locate
+from service.system.accounts import group_id
+
+SERVICE = "token-agent"  # the unit, its user and its group
+USERS_GROUP = "token-agent-users"
+
+_REAL_ROOT = Path("/")
+
+
+@dataclass(frozen=True)
+class Layout:
+    config: Path
+    group: int | None = None  # the service's, if the configuration is the service's
+
+    @property
+    def is_system(self) -> bool:
+        return self.group is not None
+
+
+def system_root() -> Path:
+    """A trial or a test names a folder that stands in for `/`."""
+    folder = os.environ.get("TOKEN_AGENT_SYSTEM_ROOT")
+    return Path(folder).absolute() if folder else _REAL_ROOT
+
+
+def system_config() -> Path:
+    return system_root() / f"etc/{SERVICE}/config.toml"
+
+
+def service_group() -> int | None:
+    """None where the package is not installed."""
+    return _service_group(system_root())
+
+
+def is_administrator() -> bool:
+    return sys.platform == "linux" and (os.geteuid() == 0 or system_root() != _REAL_ROOT)
+
+
+def layout_to_write(option: str | None) -> Layout:
+    if named := locate.named_file(option):
+        return Layout(Path(named))
+    if is_administrator() and (group := service_group()) is not None:
+        return Layout(system_config(), group)
+    return Layout(Path(locate.user_file()))
+
+
+def layout_of(config: str) -> Layout:
+    return Layout(Path(config), service_group() if Path(config) == system_config() else None)
+
+
+@cache  # the daemon asks for each status, and a directory service may be slow
+def _service_group(root: Path) -> int | None:
+    if root == _REAL_ROOT:
+        return group_id(SERVICE)
+    with suppress(OSError, ValueError):
+        for line in (root / "etc/group").read_text().splitlines():
+            if line.startswith(f"{SERVICE}:"):
+                return int(line.split(":")[2])
+    return None

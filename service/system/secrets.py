@@ -1,0 +1,62 @@
+"""A password as an encrypted systemd credential, which only this computer can open."""
+
+import os
+import subprocess
+from dataclasses import dataclass
+from pathlib import Path
+
+from agent.errors import AgentError
+
+_DEADLINE = 60  # a TPM can be slow
+
+
+@dataclass(frozen=True)
+class SystemdCredential:
+    name: str
+    root: Path
+
+    @property
+    def file(self) -> Path:
+        return self.root / "etc/credstore.encrypted" / self.name
+
+    @property
+    def drop_in(self) -> Path:
+        return self.root / f"etc/systemd/system/token-agent.service.d/{self.name}.conf"
+
+    @property
+    def drop_in_text(self) -> str:
+        return f"[Service]\nLoadCredentialEncrypted={self.name}:{self.file}\n"
+
+    def encrypt(self, password: str) -> bytes:
+        """The content for `file`."""
+        # Bound to no PCR, or an update of Secure Boot would keep the service from starting.
+        content = self._run(password.encode(), "encrypt", "--tpm2-pcrs=", "-", "-")
+        self._run(content, "decrypt", "-", "-")  # some TPMs seal what they cannot unseal
+        return content
+
+    def decrypt(self) -> str:
+        return self._run(b"", "decrypt", str(self.file), "-").decode(errors="replace")
+
+    def _run(self, content: bytes, *arguments: str) -> bytes:
+        host_key = self.root / "var/lib/systemd/credential.secret"
+        try:
+            done = subprocess.run(
+                ["systemd-creds", f"--name={self.name}", *arguments],
+                input=content,
+                capture_output=True,
+                timeout=_DEADLINE,
+                env=os.environ | {"SYSTEMD_CREDENTIAL_SECRET": str(host_key)},
+            )
+        except FileNotFoundError:
+            cause = "it is not installed"
+        except (OSError, subprocess.TimeoutExpired) as error:
+            cause = type(error).__name__
+        else:
+            if done.returncode == 0:
+                return done.stdout
+            cause = done.stderr.decode(errors="replace").strip().rpartition("\n")[2]
+        raise AgentError(
+            f"systemd-creds cannot {arguments[0]} the password.",
+            "Store it anew with `sudo token-agent init --force`.",
+            private=f"({cause})",
+        )
