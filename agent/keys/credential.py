@@ -50,6 +50,7 @@ class Credential(ABC):
         self.fingerprint = ""
         self.edition = ""  # changes with the file that holds the key, if there is one
         self.problem: AgentError | None = problem  # why there is no key to sign with
+        self.missed_at: float | None = None  # when it was last closed to a caller's signature
         self.looked = asyncio.Event()  # until then, `problem` is a first guess
         self.changed = Signal()
         self.unlocked = Signal()  # a person gave the right secret
@@ -99,7 +100,7 @@ class Credential(ABC):
                 self._wrong_guesses += 1
                 self._last_guess = self._clock.steady()
                 raise
-            self._wrong_guesses = 0
+            self._wrong_guesses, self.missed_at = 0, None
         self.unlocked.send()
 
     async def refresh(self) -> None:

@@ -1,23 +1,26 @@
 """Who is calling, and what they may do."""
 
 import hashlib
-import socket
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import get_args
 
 from agent.config.schema import ClientConfig, Config, Right
-from agent.config.values import is_loopback
+from agent.config.values import Address, is_loopback
 from agent.errors import Forbidden, Unauthenticated
-from service.system.accounts import is_owner, names_of, peer_of
+from service.system.accounts import Peer, is_owner, names_of
 
 _ANY = "*"  # not a possible name
+
+Proof = Peer | str  # what the kernel says of a Unix socket's caller, or the Authorization header
 
 
 @dataclass(frozen=True)
 class Caller:
     name: str
-    grants: frozenset[tuple[str, str]]  # right and profile: two clients' rights never mix
+    grants: frozenset[tuple[Right, str]]  # right and profile: two clients' rights never mix
+    is_page: bool = False
 
     @classmethod
     def of(cls, name: str, clients: Iterable[ClientConfig]) -> "Caller":
@@ -64,7 +67,10 @@ class Access:
         """Accept a key that the daemon made itself."""
         self._by_digest[key_digest(key)] = caller
 
-    def by_key(self, authorization: str) -> Caller:
+    def identify(self, proof: Proof) -> Caller:
+        return self._by_key(proof) if isinstance(proof, str) else self._by_peer(proof)
+
+    def _by_key(self, authorization: str) -> Caller:
         scheme, _, key = authorization.partition(" ")
         # Looking up the digest tells an eavesdropper on timing nothing about the key.
         caller = self._by_digest.get(key_digest(key.strip()))
@@ -75,8 +81,7 @@ class Access:
             )
         return caller
 
-    def by_peer(self, connection: socket.socket) -> Caller:
-        peer = peer_of(connection)
+    def _by_peer(self, peer: Peer) -> Caller:
         if is_owner(peer.uid):
             return Caller(f"owner, uid {peer.uid}", OWNER.grants)
         users, groups = names_of(peer)
@@ -93,6 +98,7 @@ def key_digest(key: str) -> str:
     return hashlib.sha256(key.encode(errors="surrogateescape")).hexdigest()
 
 
+@lru_cache(maxsize=16)
 def check_host(host: str) -> None:
     """A web page can point its own name at 127.0.0.1, but cannot hide that name."""
     name, colon, port = host.rpartition(":")
@@ -104,9 +110,9 @@ def check_host(host: str) -> None:
         )
 
 
-def check_origin(origin: str, port: int) -> None:
-    own = {f"http://{name}:{port}" for name in ("127.0.0.1", "localhost", "[::1]")}
-    if origin.lower() not in own:
+def check_origin(origin: str, served: Address) -> None:
+    own = {f"http://{name}:{served.port}" for name in ("127.0.0.1", "localhost", "[::1]")}
+    if origin.lower() not in own | {f"http://{served}"}:
         raise Forbidden(
             "The request comes from a web page that is not the agent's own.",
             "Call the agent from a program on this computer, not from a browser.",

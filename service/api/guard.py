@@ -4,14 +4,13 @@ from __future__ import annotations
 
 import logging
 import math
-import socket
 from collections.abc import Awaitable, Callable
 from typing import TYPE_CHECKING
 
 import msgspec
 from aiohttp import web
 
-from agent.errors import AgentError, Forbidden, unexpected
+from agent.errors import AgentError, Locked, NoCard, Unauthenticated, unexpected
 from service.api.access import STRANGER, Caller, check_host, check_origin
 from service.api.route import Call, Route
 
@@ -33,6 +32,8 @@ def guarded(api: Api, route: Route) -> Callable[[web.Request], Awaitable[web.Str
             if not isinstance(error, AgentError):
                 log.exception("Unexpected fault in %s.", route.action)
                 error = unexpected(error)
+            if route.right == "sign" and isinstance(error, Locked | NoCard):
+                _tell_prompts(api, error)
             response, result = _problem_reply(call, error), error.code
         _account(call, response.status, result)
         return response
@@ -46,19 +47,23 @@ def admit(call: Call) -> None:
 
 
 def _identify(call: Call) -> Caller:
-    request, api = call.request, call.api
-    connection = request.get_extra_info("socket")
-    if connection is None:
-        raise Forbidden("The caller has gone.", "Keep the connection open until the reply.")
-    if connection.family not in (socket.AF_INET, socket.AF_INET6):
-        return api.access.by_peer(connection)
-    headers = request.headers
-    check_host(headers.get("Host", ""))
-    if "Origin" in headers:
-        check_origin(headers["Origin"], connection.getsockname()[1])
-    if call.route.right or request.path.startswith("/v1"):
-        return api.access.by_key(headers.get("Authorization", ""))
-    return STRANGER
+    connection, access, proof = call.connection, call.api.access, call.proof
+    if isinstance(proof, str):
+        headers = call.request.headers
+        check_host(headers.get("Host", ""))
+        if "Origin" in headers:
+            check_origin(headers["Origin"], connection.address)
+        if not call.route.right and not call.request.path.startswith("/v1"):
+            return STRANGER
+    if connection.identified_by != (access, proof):  # a reload makes a new `access`
+        try:
+            connection.caller = access.identify(proof)
+        except Unauthenticated:
+            if page := call.api.pages.find(str(proof), access):
+                return page
+            raise
+        connection.identified_by = access, proof
+    return connection.caller
 
 
 def _authorise(call: Call) -> None:
@@ -73,6 +78,12 @@ def _authorise(call: Call) -> None:
         allowed = caller.may_at_all(right)
     if not allowed:
         raise caller.lacks(right)
+
+
+def _tell_prompts(api: Api, error: AgentError) -> None:
+    if credential := api.parts.credentials.get(error.facts.get("credential", "")):
+        credential.missed_at = api.parts.clock.now()
+        api.changed.send()
 
 
 def _problem_reply(call: Call, error: AgentError) -> web.Response:

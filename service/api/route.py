@@ -18,7 +18,8 @@ from agent.errors import BadRequest, NotFound, TooLarge
 from agent.files import MIB, decode
 from agent.keys.credential import Credential
 from agent.renewal.keeper import Keeper
-from service.api.access import Caller
+from service.api.access import Caller, Proof
+from service.api.connection import Connection
 from service.parts import Parts
 
 if TYPE_CHECKING:
@@ -75,6 +76,14 @@ class Call:
     route: Route
     caller: Caller
     api: Api
+
+    @property
+    def connection(self) -> Connection:
+        return self.request.protocol  # type: ignore[return-value]
+
+    @property
+    def proof(self) -> Proof:
+        return self.connection.peer or self.request.headers.get("Authorization", "")
 
     @property
     def parts(self) -> Parts:

@@ -7,7 +7,8 @@ import secrets
 import socket
 from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable
-from contextlib import ExitStack, asynccontextmanager
+from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
+from functools import partial
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
@@ -18,7 +19,9 @@ from agent.files import write_atomically
 from agent.signals import Signal
 from service.api.access import OWNER, Access
 from service.api.audit import Audit
+from service.api.connection import Connection
 from service.api.guard import guarded
+from service.api.pages import Pages
 from service.api.route import Call, Route
 from service.api.routes import ROUTES
 from service.parts import Parts
@@ -46,6 +49,7 @@ class Api:
         self.large_messages = asyncio.Semaphore(LARGE_MESSAGES_AT_ONCE)
         self.address: Address | None = None  # of the TCP socket, once it is served
         self.audit = Audit(parts.clock)
+        self.pages = Pages(parts.clock)
         self.requests: Counter[tuple[str, int]] = Counter()
         self.changed = Signal()  # a profile, a credential or the configuration
         self.reload_error: AgentError | None = None
@@ -66,27 +70,34 @@ class Api:
 
     @asynccontextmanager
     async def serving(self, sockets: list[socket.socket]) -> AsyncIterator[None]:
-        runner = web.AppRunner(
-            self._application(),
+        runner = web.AppRunner(self._application(), shutdown_timeout=SHUTDOWN_GRACE)
+        await runner.setup()
+        assert runner.server
+        accept = partial(
+            Connection,
+            runner.server,
+            {},
             access_log=None,
             logger=log,
-            shutdown_timeout=SHUTDOWN_GRACE,
             keepalive_timeout=IDLE_TIMEOUT,
         )
-        await runner.setup()
-        try:
+        async with AsyncExitStack() as stack:
+            stack.callback(self.audit.flush)
+            stack.push_async_callback(runner.cleanup)
             for listener in sockets:
-                await web.SockSite(runner, listener, backlog=BACKLOG).start()
-                name = listener.getsockname()
-                if isinstance(name, tuple):
-                    name = self.address = Address(*name[:2])
-                log.info("Listening on %s.", name)
+                stack.callback((await self._listen(accept, listener)).close)
             if self.parts.config.agent.socket is None:
                 await asyncio.to_thread(self._leave_key_for_commands)
             yield
-        finally:
-            await runner.cleanup()
-            self.audit.flush()
+
+    async def _listen(
+        self, accept: Callable[[], Connection], sock: socket.socket
+    ) -> asyncio.Server:
+        name = sock.getsockname()
+        if isinstance(name, tuple):
+            name = self.address = Address(*name[:2])
+        log.info("Listening on %s.", name)
+        return await asyncio.get_running_loop().create_server(accept, sock=sock, backlog=BACKLOG)
 
     def _application(self) -> web.Application:
         application = web.Application()

@@ -5,6 +5,7 @@ import asyncio
 from collections.abc import Iterator
 from contextlib import suppress
 from math import inf
+from typing import Annotated
 from weakref import WeakSet
 
 import msgspec
@@ -13,21 +14,30 @@ from aiohttp import web
 from agent.errors import AgentError, TooMany
 from service.api.guard import admit
 from service.api.route import Call, Routes
-from service.api.views import ProfileView, profile_view
+from service.api.views import ProfileView, overview, profile_view
 
 routes = Routes()
 
 MOST_SUBSCRIBERS = 256
 WRITE_DEADLINE = 30.0
 
+AsOverview = Annotated[
+    bool,
+    msgspec.Meta(description="Only `overview` events: everything at once, with the agent's time."),
+]
+
 
 class _Subscriber:
     def __init__(self, call: Call) -> None:
         self.call = call
+        self._wants_overview = call.query("overview")
         self._told: dict[str, ProfileView] = {}
 
     def news(self) -> Iterator[bytes]:
         parts = self.call.parts
+        if self._wants_overview:
+            yield _event("overview", **msgspec.structs.asdict(overview(parts, self.call.caller)))
+            return
         for name, keeper in parts.keepers.items():
             if self.call.caller.may("token", name):
                 old, new = self._told.get(name), profile_view(keeper.profile, parts)
@@ -42,7 +52,14 @@ class _Subscriber:
 _subscribers: WeakSet[_Subscriber] = WeakSet()
 
 
-@routes.add("GET", "/v1/events", "token", gives="text/event-stream", polled=True)
+@routes.add(
+    "GET",
+    "/v1/events",
+    "token",
+    gives="text/event-stream",
+    query={"overview": AsOverview},
+    polled=True,
+)
 async def follow_events(call: Call) -> web.StreamResponse:
     """`state` for each profile at the start and on every change; `token` for each new token."""
     if sum(other.call.request.transport is not None for other in _subscribers) >= MOST_SUBSCRIBERS:
