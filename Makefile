@@ -1,15 +1,25 @@
 PYTHON ?= python3
 BIN := .venv/bin
+INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --editable
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
 
-.PHONY: demo test deb boot-test lint format clean test-tools
+.PHONY: demo test soak bench deb boot-test lint format clean test-tools
 
 demo: $(INSTALLED)
 	@$(BIN)/token-agent demo
 
 test: test-tools $(DEV_INSTALLED)
 	$(BIN)/pytest -n auto $(ARGS)
+
+soak: test-tools $(DEV_INSTALLED)
+	$(INSTALL) '.[soak]'
+	$(BIN)/python -m tests.soak $(ARGS)
+
+bench: test-tools $(INSTALLED)
+	@scripts/system-packages benchmarks/system-packages.txt
+	$(INSTALL) '.[bench]'
+	$(BIN)/python -m benchmarks $(ARGS)
 
 deb:
 	packaging/debian/build
@@ -42,9 +52,9 @@ $(BIN)/pip:
 	$(PYTHON) -m venv .venv
 
 $(INSTALLED): pyproject.toml | $(BIN)/pip
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable .
+	$(INSTALL) .
 	@touch $@
 
 $(DEV_INSTALLED): pyproject.toml | $(BIN)/pip test-tools
-	$(BIN)/pip install --quiet --disable-pip-version-check --editable '.[dev]'
+	$(INSTALL) '.[dev]'
 	@touch $@ $(INSTALLED)

@@ -1,0 +1,84 @@
+"""Ways of measuring."""
+
+import os
+import statistics
+import subprocess
+import time
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+
+from benchmarks.client import Connection
+
+
+def interleaved(rounds, **contenders):
+    """Each contender's results, taken in turns so that a noisy moment hits all alike."""
+    results = {name: [] for name in contenders}
+    for _ in range(rounds):
+        for name, measure in contenders.items():
+            results[name].append(measure())
+    return results
+
+
+def medians(rounds, **contenders):
+    return {
+        name: statistics.median(all_) for name, all_ in interleaved(rounds, **contenders).items()
+    }
+
+
+def read_times(rounds=100, **targets):
+    """On connections that stay open, in turns of 200 reads."""
+    with ExitStack() as stack:
+        open_ = {name: stack.enter_context(Connection(target)) for name, target in targets.items()}
+        turns = {name: lambda c=c: [c.time() for _ in range(200)] for name, c in open_.items()}
+        results = interleaved(rounds + 1, **turns)
+    return {name: [t for turn in turns[1:] for t in turn] for name, turns in results.items()}
+
+
+def p99(times):
+    return statistics.quantiles(times, n=100)[98]
+
+
+def reads_a_second(server, folder):
+    """32 callers for 2 s, with the server on one core and wrk on another."""
+    (expected := folder / "expected").write_bytes(server.tcp.expected[-1])
+    cores, target = sorted(os.sched_getaffinity(0)), server.tcp
+    command = ["taskset", "-c", str(cores[0]), "wrk", "-t1", "-c32", "-d2s", "-H", target.header]
+    command += ["-s", Path(__file__).with_name("check.lua")]
+    with _pinned(server.process.pid, cores[-1:], cores):
+        url = f"http://127.0.0.1:{target.address}{target.path}"
+        report = subprocess.check_output([*command, url, "--", expected], text=True)
+    rate, wrong = report.split("RESULT")[1].split()
+    assert wrong == "0" and "Socket errors" not in report, report
+    return float(rate)
+
+
+def command_time(command, expected, **environment):
+    started = time.perf_counter()
+    printed = subprocess.check_output(command, env=os.environ | environment)
+    elapsed = time.perf_counter() - started
+    assert expected in printed
+    return elapsed
+
+
+def memory(server, figure="VmRSS"):
+    """In MiB."""
+    status = Path(f"/proc/{server.process.pid}/status").read_text()
+    return int(status.split(f"{figure}:")[1].split()[0]) / 1024
+
+
+def cpu_seconds(server):
+    threads = Path(f"/proc/{server.process.pid}/task").glob("*/schedstat")
+    return sum(int(thread.read_text().split()[0]) for thread in threads) / 1e9
+
+
+@contextmanager
+def _pinned(pid, cores, afterwards):
+    def pin(to):
+        for thread in Path(f"/proc/{pid}/task").iterdir():
+            os.sched_setaffinity(int(thread.name), to)
+
+    pin(cores)
+    try:
+        yield
+    finally:
+        pin(afterwards)
