@@ -128,11 +128,14 @@ class Store:
         return next((file.problem for file in self._files.values() if file.problem), None)
 
     async def run(self, clock: Clock) -> None:
-        """Write again what a full disk refused, or what somebody removed."""
         while True:
             await clock.wait(REPAIR_INTERVAL)
-            for file in tuple(self._files.values()):
-                await file.repair()
+            await self.repair()
+
+    async def repair(self) -> None:
+        """Write again what a full disk refused, or what somebody removed."""
+        for file in tuple(self._files.values()):
+            await file.repair()
 
 
 def _reason(error: Exception) -> str:

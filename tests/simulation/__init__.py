@@ -1,0 +1,1 @@
+"""The real keeper, profile, STS client and store, on a virtual clock, disk, card and STS."""

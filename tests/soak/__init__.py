@@ -1,0 +1,1 @@
+"""The long runs behind `make soak`. CI runs short versions of them."""
