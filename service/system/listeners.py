@@ -24,6 +24,8 @@ def listeners(
     config: AgentConfig, inherited: Sequence[socket.socket] = ()
 ) -> Iterator[list[socket.socket]]:
     """The inherited sockets, and the configured ones that are not among them."""
+    with suppress(OSError):  # the agent can serve from memory, and the store says so
+        config.state_dir.mkdir(mode=0o700, parents=True, exist_ok=True)
     with ExitStack() as stack:
         stack.enter_context(_sole_user_of(config.state_dir))
         sockets = []
@@ -149,12 +151,11 @@ else:
     def _sole_user_of(folder: Path) -> Iterator[None]:
         with ExitStack() as stack:
             try:
-                folder.mkdir(mode=0o700, parents=True, exist_ok=True)
                 descriptor = os.open(folder, os.O_RDONLY)
                 stack.callback(os.close, descriptor)
                 fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
             except BlockingIOError:
                 raise _already_running("state_dir") from None
             except OSError:
-                pass  # the agent can serve from memory; the store reports what it cannot write
+                pass  # no folder, or a file system without locks
             yield
