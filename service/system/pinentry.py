@@ -1,0 +1,108 @@
+"""Dialogs through GnuPG's pinentry, which every desktop has. It speaks Assuan on its pipes."""
+
+import locale
+import os
+import subprocess
+import sys
+from contextlib import suppress
+from urllib.parse import unquote_to_bytes
+
+from agent.errors import AgentError
+
+_LONGEST_LINE = 1000
+_DECLINED = (62, 99, 114)  # libgpg-error's timeout, cancelled and not confirmed
+
+
+class Declined(Exception):
+    """The person cancelled."""
+
+
+class Withdrawn(Exception):
+    """`withdraw` closed the dialog."""
+
+
+class Pinentry:
+    """One dialog. Its texts have the protocol's names: title, desc, prompt, error, ok, cancel."""
+
+    def __init__(self, program: str) -> None:
+        self._program, self._is_withdrawn = program, False
+        try:
+            pipe = subprocess.PIPE
+            self._process = subprocess.Popen([program], stdin=pipe, stdout=pipe)
+        except OSError as error:
+            raise self._failure(error.strerror) from None
+
+    def show(self, command: str, **texts: str) -> str:
+        """GETPIN gives what was typed; CONFIRM and MESSAGE give nothing. Ends the program."""
+        try:
+            self._reply()
+            # Without the timeout, it waits for a doctor who is with a patient.
+            for setting in ("SETTIMEOUT 0", *_terminal_options()):
+                with suppress(AgentError):  # not every pinentry knows these
+                    self._send(setting)
+            for name, text in texts.items():
+                if text:
+                    self._send(f"SET{name.upper()} {text}")
+            return self._send(command).decode(errors="replace")
+        finally:
+            self._process.terminate()
+            self._process.communicate()
+
+    def withdraw(self) -> None:
+        """From any thread."""
+        self._is_withdrawn = True
+        self._process.terminate()
+
+    def _send(self, line: str) -> bytes:
+        assert self._process.stdin
+        with suppress(OSError):  # it has ended, as the reply will show
+            os.write(self._process.stdin.fileno(), _escaped(line) + b"\n")
+        return self._reply()
+
+    def _reply(self) -> bytes:
+        assert self._process.stdout
+        data = b""
+        for line in self._process.stdout:
+            if self._is_withdrawn:
+                break
+            kind, _, rest = line.rstrip(b"\r\n").partition(b" ")
+            if kind == b"OK":
+                return unquote_to_bytes(data)
+            if kind == b"D":
+                data += rest
+            elif kind == b"ERR":
+                number, _, reason = rest.decode(errors="replace").partition(" ")
+                if number.isdecimal() and int(number) & 0xFFFF in _DECLINED:
+                    raise Declined
+                raise self._failure(reason)
+        raise Withdrawn if self._is_withdrawn else self._failure("it ended without an answer")
+
+    def _failure(self, reason: str | None) -> AgentError:
+        return AgentError(
+            f"{self._program} cannot show its dialog: {reason}.",
+            "Start `token-agent prompt` from the desktop, or name another one with --pinentry.",
+        )
+
+
+def _escaped(line: str) -> bytes:
+    """One line that fits, cut between characters."""
+    escaped = b""
+    for character in line:
+        is_special = character in "%\\" or character < " "
+        piece = b"%%%02X" % ord(character) if is_special else character.encode(errors="replace")
+        if len(escaped) + len(piece) >= _LONGEST_LINE:
+            break
+        escaped += piece
+    return escaped
+
+
+def _terminal_options() -> list[str]:
+    """A text pinentry cannot find the terminal itself, because its pipes are ours."""
+    if sys.platform != "win32":
+        for descriptor in filter(os.isatty, range(3)):
+            return [
+                f"OPTION ttyname={os.ttyname(descriptor)}",
+                f"OPTION ttytype={os.environ.get('TERM', 'vt100')}",
+                f"OPTION lc-ctype={locale.setlocale(locale.LC_CTYPE)}",
+            ]
+    return []

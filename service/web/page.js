@@ -1,0 +1,73 @@
+// Enters with the one-time link, then shows what the agent tells until the session ends.
+
+import { enter, follow } from "./agent.js";
+import { Panel } from "./panel.js";
+import { explain, language, speak, t, write } from "./words.js";
+
+const panels = new Map();
+let overview;
+let closed; // the code of the problem that ended the session
+
+function draw() {
+  const subjects = overview && !closed ? subjectsOf(overview) : new Map();
+  for (const [id, panel] of panels) {
+    if (!subjects.has(id)) panels.delete(id) && panel.element.remove();
+  }
+  for (const [id, subject] of subjects) {
+    if (!panels.has(id)) panels.set(id, new Panel());
+    const panel = panels.get(id);
+    if (!panel.element.isConnected) document.getElementById("panels").append(panel.element);
+    panel.show(subject, overview.credentials);
+  }
+  drawFrame(closed ?? (overview && !subjects.size ? "empty" : undefined));
+}
+
+/** The profiles, and then the keys that belong to none of them, such as an UZI card. */
+function subjectsOf({ profiles, credentials }) {
+  const loose = Object.values(credentials)
+    .filter((key) => !profiles.some((profile) => Object.hasOwn(profile.credentials, key.name)))
+    .map((key) => ({ name: key.name, holder: key.holder, credentials: { [key.name]: key }, warnings: key.warnings, attempts: [] }));
+  return new Map([
+    ...profiles.map((profile) => [`profile ${profile.name}`, profile]),
+    ...loose.map((key) => [`key ${key.name}`, key]),
+  ]);
+}
+
+function drawFrame(problem) {
+  document.documentElement.lang = language;
+  for (const element of document.querySelectorAll("[data-text]")) write(element, t(element.dataset.text));
+  document.querySelector(".languages").ariaLabel = t("language");
+  for (const button of document.querySelectorAll(".languages button")) button.ariaPressed = button.lang === language;
+  const notice = document.getElementById("closed");
+  notice.hidden = !problem;
+  if (problem) {
+    const { title, remedy } = explain(problem);
+    write(notice.querySelector(".title"), title);
+    write(notice.querySelector(".remedy"), remedy);
+  }
+  const worst = ["bad", "act", "good", "idle"]
+    .map((tone) => document.querySelector(`.panel[data-tone="${tone}"]:not([hidden]) .title`))
+    .find(Boolean);
+  document.title = worst ? `${worst.textContent} · eHealth` : "eHealth";
+}
+
+for (const button of document.querySelectorAll(".languages button")) {
+  button.addEventListener("click", () => {
+    speak(button.lang);
+    draw();
+  });
+}
+addEventListener("hashchange", () => location.reload()); // a new link, pasted into this tab
+setInterval(draw, 1000);
+draw();
+try {
+  await enter();
+  await follow((news) => {
+    overview = news;
+    draw();
+  });
+} catch (problem) {
+  closed = problem.code === "not_found" ? "used_link" : (problem.code ?? "other");
+  draw();
+  if (problem instanceof Error) throw problem;
+}

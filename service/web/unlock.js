@@ -1,0 +1,86 @@
+// The form for a PIN or password. One submit is at most one try, and the last one is confirmed.
+
+import { request } from "./agent.js";
+import { isCard } from "./verdict.js";
+import { explain, t, write } from "./words.js";
+
+let forms = 0;
+
+export class UnlockForm {
+  #form; #secret; #sure; #key; #refusal; #isBusy = false;
+
+  constructor(form, onUnlocked) {
+    this.#form = form;
+    this.#secret = form.querySelector(".secret");
+    this.#sure = form.querySelector(".last-try input");
+    form.querySelector(".ask").htmlFor = this.#secret.id = `secret-${++forms}`;
+    this.#secret.setAttribute("aria-describedby", (form.querySelector(".hint").id = `hint-${forms}`));
+    form.addEventListener("submit", async (event) => {
+      event.preventDefault();
+      if (!this.#isBusy && (await this.#submit())) onUnlocked();
+    });
+  }
+
+  show(key) {
+    if (key?.name !== this.#key?.name || key?.fingerprint !== this.#key?.fingerprint) {
+      this.#form.reset(); // what was typed was meant for another card
+      this.#refusal = undefined;
+    }
+    this.#key = key;
+    this.#draw();
+  }
+
+  /** Whether there was a form to go to. */
+  focus() {
+    this.#form.querySelector("input:enabled, button").focus();
+    return !this.#form.hidden;
+  }
+
+  get #isLastTry() {
+    const { tries_left: left, state } = this.#key;
+    return (left !== null && left <= 1) || state === "pin_blocked" || this.#refusal?.code === "last_try";
+  }
+
+  #draw() {
+    const [key, part] = [this.#key, (selector) => this.#form.querySelector(selector)];
+    this.#form.hidden = !key;
+    if (!key) return;
+    const isBlocked = key.state === "pin_blocked";
+    write(part(".ask"), t(isCard(key) ? "ask.pin" : "ask.password", { name: key.holder?.name ?? key.name }));
+    this.#secret.hidden = this.#secret.disabled = key.pin_pad;
+    this.#secret.ariaInvalid = this.#refusal?.code === "wrong_secret";
+    if (!this.#isBusy) { // the agent counts a try before the card has answered
+      part(".last-try").hidden = this.#sure.disabled = !this.#isLastTry;
+      write(part(".hint"), isCard(key) && !this.#isLastTry ? t("tries", { count: key.tries_left }) : "");
+    } else if (key.pin_pad) write(part(".hint"), t("pad.now"));
+    write(part(".last-try strong"), isBlocked ? "" : t("last_try.warning"));
+    write(part(".sure"), t(isBlocked ? "unblocked" : "last_try.sure"));
+    write(part("button"), t(this.#isBusy ? "checking" : key.pin_pad ? "pad.start" : "unlock"));
+    part("button").ariaDisabled = this.#isBusy;
+    write(part(".error"), this.#refusal ? this.#explain(this.#refusal) : "");
+  }
+
+  #explain(refusal) {
+    if (refusal.code === "wrong_secret") {
+      return t(!isCard(this.#key) ? "wrong.password" : "tries_left" in refusal ? "wrong.pin" : "wrong.form");
+    }
+    const { title, remedy } = explain(refusal.code);
+    return `${title}. ${remedy}`;
+  }
+
+  async #submit() {
+    const { name, fingerprint, pin_pad: hasPad } = this.#key;
+    const body = { secret: hasPad ? null : this.#secret.value, last_try: this.#sure.checked, fingerprint };
+    this.#form.reset();
+    [this.#isBusy, this.#refusal] = [true, undefined];
+    this.#draw();
+    let isOpen = true;
+    await request("POST", `/v1/credentials/${encodeURIComponent(name)}/unlock`, body).catch((refusal) => {
+      [isOpen, this.#refusal] = [false, refusal];
+    });
+    this.#isBusy = false;
+    this.#draw();
+    if (!isOpen) this.focus();
+    return isOpen;
+  }
+}
