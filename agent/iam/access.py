@@ -32,8 +32,8 @@ class AccessTokens:
     def __init__(
         self, keeper: Keeper, client_id: str, config: IamConfig, gateway: Gateway, clock: Clock
     ) -> None:
-        self.config, self.gateway, self.clock = config, gateway, clock
-        self._keeper, self._profile, self._client_id = keeper, keeper.profile, client_id
+        self.client_id, self.config, self.gateway, self.clock = client_id, config, gateway, clock
+        self._keeper, self._profile = keeper, keeper.profile
         self._held: AccessToken | None = None
         self._request: asyncio.Task[AccessToken | AgentError] | None = None
 
@@ -101,7 +101,7 @@ class AccessTokens:
         from agent.calls.signing import token_and_key
         from agent.iam import oauth
 
-        api, client_id, party = self.gateway.config.api, self._client_id, await self.party()
+        api, client_id, party = self.gateway.config.api, self.client_id, await self.party()
         if party.is_person:
             assertion, holder = await token_and_key(self._keeper)
             now = self.clock.now()
@@ -114,4 +114,6 @@ class AccessTokens:
             "POST", grant.url, grant.body, oauth.HEADERS, oauth.LARGEST_REPLY
         )
         granted = oauth.read_reply(reply)
-        return AccessToken(granted.access_token, party, now, granted.expires_in)
+        return AccessToken(
+            granted.access_token, party, now, granted.expires_in or oauth.USUAL_LIFETIME
+        )

@@ -22,6 +22,7 @@ from agent.sts.gateway import Reply
 PERSONS, ORGANISATIONS = "healthcare", "M2M"  # the realms
 HEADERS = {"Content-Type": "application/x-www-form-urlencoded", "Accept": "application/json"}
 LARGEST_REPLY = 1 * MIB
+USUAL_LIFETIME = 300.0
 
 _OAUTH = "urn:ietf:params:oauth"
 _PROOF_LIFETIME = 60
@@ -66,7 +67,7 @@ class Grant:
 
 class Granted(msgspec.Struct):
     access_token: Annotated[str, msgspec.Meta(pattern=r"\A[!-~]+\Z")]  # it goes into headers
-    expires_in: Annotated[float, msgspec.Meta(gt=0, le=366 * 86400)] = 300
+    expires_in: Annotated[float, msgspec.Meta(gt=0, le=366 * 86400)] | None = None
 
 
 class _Refused(msgspec.Struct):

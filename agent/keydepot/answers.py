@@ -1,12 +1,12 @@
 """Reads KeyDepot's answers, in each of the forms that its specification shows."""
 
 from collections.abc import Iterator
-from typing import Any
+from typing import Annotated, Any
 
-from msgspec import Struct, field
+from msgspec import Meta, Struct, field
 
 from agent.errors import AgentError, AttestationRefused, DepotBadRequest, DepotDenied, NotFound
-from agent.iam.replies import decoded, quoted, unavailable
+from agent.iam.replies import decoded, is_outage, quoted, unavailable
 from agent.sts.gateway import Reply
 
 Json = dict[str, Any]
@@ -51,7 +51,7 @@ class _Offer(Struct):
 class Options(Struct):
     """What a registration starts with."""
 
-    challenge: str
+    challenge: Annotated[str, Meta(min_length=1)]
     rp: _Named | None = None
     user: _Named | None = None
     in_example: list[_Offer] | None = field(default=None, name="pubKeyCredParams")
@@ -76,10 +76,11 @@ class Holder(Struct):
 
 
 def failure(reply: Reply, what: str) -> AgentError:
-    if reply.status not in _FAILURES:
-        return unavailable("KeyDepot", reply)
-    kind, cause, remedy = _FAILURES[reply.status]
     problem = decoded(reply, Json) or {}
+    is_refusal = problem and reply.status >= 400 and not is_outage(reply)
+    if reply.status not in _FAILURES and not is_refusal:
+        return unavailable("KeyDepot", reply)
+    kind, cause, remedy = _FAILURES.get(reply.status, _FAILURES[400])
     said = quoted(*map(problem.get, ("code", "title", "detail", "message")))
     detail = f"KeyDepot {cause.format(what)} (HTTP {reply.status})."
     return kind(detail, remedy, private=said, keydepot_status=reply.status)
@@ -91,6 +92,11 @@ def keys_in(answer: Any) -> list[Json]:
         answer = answer.get("keys") or answer.get("key") or answer
     keys = (key for key in _objects(answer) if "kty" in key)
     return [key if key.get("kid") is None else key | {"kid": str(key["kid"])} for key in keys]
+
+
+def public_numbers(jwk: Json) -> tuple[str, ...]:
+    """What tells keys apart, as the specification's examples repeat a `kid`."""
+    return tuple(str(jwk.get(name) or "").rstrip("=") for name in ("x", "y", "n"))
 
 
 def holders_in(answer: Json) -> list[Holder]:

@@ -4,17 +4,12 @@ import hashlib
 import secrets
 from dataclasses import dataclass
 
+import msgspec
 from cryptography.hazmat.primitives import hashes
 from cryptography.hazmat.primitives.asymmetric import ec, padding, rsa
 from fido2 import cose
 from fido2.utils import websafe_encode
-from fido2.webauthn import (
-    Aaguid,
-    AttestationObject,
-    AttestedCredentialData,
-    AuthenticatorData,
-    CollectedClientData,
-)
+from fido2.webauthn import Aaguid, AttestationObject, AttestedCredentialData, AuthenticatorData
 from joserfc.jwk import ECKey, RSAKey
 
 from agent.errors import BadRequest
@@ -64,8 +59,11 @@ def new_key(algorithm: Algorithm, challenge: str, origin: str, rp_id: str) -> Ne
         AttestedCredentialData.create(Aaguid.NONE, raw_id, public),
     )
     as_base64url = challenge.rstrip("=").replace("+", "-").replace("/", "_")
-    client = CollectedClientData.create("webauthn.create", as_base64url, origin)
-    statement = {"alg": public.ALGORITHM, "sig": _sign(key, data + client.hash)}
+    client = msgspec.json.encode(
+        {"type": "webauthn.create", "challenge": as_base64url, "origin": origin}
+    )
+    signature = _sign(key, data + hashlib.sha256(client).digest())
+    statement = {"alg": public.ALGORITHM, "sig": signature}
     kid = websafe_encode(raw_id)
     credential = {
         "id": kid,

@@ -95,6 +95,8 @@ class Depot:
         reply = await self._send("GET", path, what)
         if reply.status == 204:
             raise failure(reply, what)
+        if reply.body.strip() in (b"", b"null"):
+            return []
         for kind in (dict, list):
             if (answer := decoded(reply, kind)) is not None:
                 return answer

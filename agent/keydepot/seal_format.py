@@ -24,7 +24,10 @@ _ASK_AGAIN = "Do not trust it. Ask the sender to seal it again."
 _JWS = jws.JWSRegistry(algorithms=["ES256", "ES384", "RS256", "PS256"], strict_check_header=False)
 _JWS.max_payload_length, _JWS.max_header_length = LARGEST_SEALED, 8192
 _JWE = jwe.JWERegistry(  # without DEF, so that nothing is inflated
-    algorithms=["ECDH-ES+A256KW", "ECDH-ES", "RSA-OAEP-256", "RSA-OAEP", "A256GCM", "A128GCM"],
+    algorithms=[
+        *("ECDH-ES+A256KW", "ECDH-ES+A128KW", "ECDH-ES", "RSA-OAEP-256", "RSA-OAEP"),
+        *("A256GCM", "A128GCM", "A256CBC-HS512", "A128CBC-HS256"),
+    ],
     strict_check_header=False,
 )
 _JWE.max_ciphertext_length, _JWE.max_protected_header_length = LARGEST_SEALED, 8192

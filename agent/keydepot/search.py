@@ -1,6 +1,7 @@
 """What keys are searched by."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Self
 
@@ -22,9 +23,11 @@ class Search:
 
     def tidied(self) -> Self:
         """Numbers as people write them: with dots, dashes and spaces, or BE before a CBE."""
-        kind, number = self.type and self.type.strip().upper(), self.identifier
+        kind, number = self.type and _scheme(self.type), self.identifier
         if number:
-            number = re.sub(r"[\s./-]", "", number).upper().removeprefix("BE")
+            number = re.sub(r"[\s./-]", "", number).upper()
+            if number.startswith("BE"):
+                kind, number = kind or "CBE", number[2:]
             if not re.fullmatch("[0-9]{1,20}", number):
                 raise BadRequest("The identifier is not a number.", "Give its digits.")
             kind = kind or _TYPE_BY_LENGTH.get(len(number))
@@ -32,14 +35,24 @@ class Search:
             raise BadRequest(
                 "The identifier's type is missing or unknown.", f"Give one of {', '.join(_TYPES)}."
             )
-        try:
-            if self.validity_time:
-                parse_time(self.validity_time)
-        except (ValueError, OverflowError):
-            raise BadRequest(
-                "The validity time is not a date.", "Write 2026-01-31 or 2026-01-31T09:00:00Z."
-            ) from None
-        return replace(self, type=kind, identifier=number)
+        moment = self.validity_time and _moment(self.validity_time)
+        return replace(self, type=kind, identifier=number, validity_time=moment)
 
     def of(self, party: Party) -> Self:
-        return replace(self, type=party.type.partition("-")[0], identifier=party.number)
+        return replace(self, type=self.type or _scheme(party.type), identifier=party.number)
+
+
+def _scheme(kind: str) -> str:
+    """KeyDepot says NIHII where a certificate says NIHII-HOSPITAL."""
+    return kind.strip().upper().partition("-")[0]
+
+
+def _moment(text: str) -> str:
+    text = text.strip()
+    with suppress(ValueError, OverflowError):
+        parse_time(text)
+        if re.match(r"\d{4}-\d\d-\d\d(\Z|[T ])", text):
+            return text.replace(" ", "T", 1)
+    raise BadRequest(
+        "The validity time is not a date.", "Write 2026-01-31 or 2026-01-31T09:00:00Z."
+    )

@@ -18,9 +18,10 @@ _REMEDY = "Do not trust the message until its sender gives their own, current ac
 
 
 async def why_unchecked(token: str | None, kid: str, iam: AccessTokens) -> str | None:
-    """None if I.AM Connect signed the token and it references the key. Raises if it does not.
+    """None if I.AM Connect signed the token and it references the key.
 
-    It may have expired, as it lasts five minutes and a message waits longer.
+    Raises if either proves untrue. A token that cannot be judged counts as none, which a sender
+    is free to give. It may have expired, as it lasts five minutes and a message waits longer.
     """
     if not token:
         return "No access token of the sender was given."
@@ -28,11 +29,11 @@ async def why_unchecked(token: str | None, kid: str, iam: AccessTokens) -> str |
         signature = jws.extract_compact(token.removeprefix("Bearer ").encode(), registry=_JWS)
         claims = msgspec.json.decode(signature.payload, type=Json)
     except (JoseError, ValueError, TypeError, RecursionError, msgspec.DecodeError):
-        raise BadSeal("The sender's access token is not a JWT.", _REMEDY) from None
+        return "The sender's access token is not a JWT."
     api, claim = iam.gateway.config.api, iam.config.keys_claim
     realms = [oauth.realm_url(api, realm) for realm in (oauth.PERSONS, oauth.ORGANISATIONS)]
     if claims.get("iss") not in realms:
-        raise BadSeal("The sender's access token is not of this environment's I.AM.", _REMEDY)
+        return "The sender's access token does not name this environment's I.AM as its issuer."
     keys = await _realm_keys(claims["iss"], iam)
     if not keys:
         return "I.AM Connect did not give the keys with which it signs access tokens."

@@ -29,6 +29,7 @@ class HeldKey(Struct, frozen=True):
     created_at: float
     environment: str
     party: Party
+    client_id: str
     account: str | None
     protector: str  # the id of the keystore's key
     protected: bytes  # the private JWK

@@ -1,7 +1,9 @@
 """`keys …`: the profile's keys, and everybody's in KeyDepot."""
 
 import base64
+import re
 from argparse import ArgumentParser, Namespace
+from collections.abc import Callable
 from typing import Any
 
 from agent.config.convert import choose
@@ -11,11 +13,16 @@ from service.cli.client import Client, segment
 from service.cli.credentials import secret_for
 from service.cli.input import read_input
 from service.cli.output import human_time, say, show, show_fields, show_json
-from service.cli.sealing import holder_label, keys_path, query_of, search_options
+from service.cli.sealing import filled, holder_label, keys_path, query_of, search_options
 from service.cli.secret import read_secret, secret_option
 from service.cli.tokens import profile_option
 
 _USES = ("sig", "enc")
+_ARGUMENTS: dict[str, tuple[Callable[[str], str], str]] = {
+    "kid": (filled, "the key's id, as `keys list` or `keys search` prints it"),
+    "name": (filled, "to recognise the key by"),
+    "file": (str, "- is standard input"),
+}
 
 
 def keys_options(parser: ArgumentParser) -> None:
@@ -25,8 +32,9 @@ def keys_options(parser: ArgumentParser) -> None:
         added = subcommand(actions, name, run, help)
         profile_option(added)
         for argument in arguments:
-            added.add_argument(argument, metavar=argument.upper())
-        _let_options_stand_anywhere(added)
+            kind, meaning = _ARGUMENTS[argument]
+            added.add_argument(argument, metavar=argument.upper(), type=kind, help=meaning)
+        _parse_leniently(added)
         return added
 
     action("list", list_keys, "list the keys whose private half the profile holds")
@@ -41,10 +49,14 @@ def keys_options(parser: ArgumentParser) -> None:
     search_options(searching, "--identifier")
     searching.add_argument("--use", choices=_USES)
     action("get", get, "print a public key as a JWK", "kid")
-    _consent_options(action("delete", delete, "delete a key, and its private half", "kid"))
+    deleting = action("delete", delete, "delete a key, and its private half", "kid")
+    deleting.add_argument("--force", action="store_true", help="even if KeyDepot does not know it")
+    _consent_options(deleting)
     action("attestation", attestation, "print a key's attestation", "kid")
     action("holder", holder, "tell who holds a key", "kid")
-    action("account", account, "print an account").add_argument("--id", help="default: your own")
+    action("account", account, "print an account").add_argument(
+        "--id", type=filled, help="default: your own"
+    )
     moving = action("carry-over", carry_over, "move the keys from the old keystore's FILE", "file")
     moving.add_argument("--alias", help="of the old key; default: as for the new one")
     secret_option(moving)
@@ -92,7 +104,8 @@ def get(options: Namespace) -> None:
 
 
 def delete(options: Namespace) -> None:
-    _ask(options, "DELETE", f"/jwks/{segment(options.kid)}", _consent(options))
+    deletion = _consent(options) | {"force": options.force}
+    _ask(options, "DELETE", f"/jwks/{segment(options.kid)}", deletion)
     say("The key is deleted.")
 
 
@@ -150,11 +163,13 @@ def _show_held(options: Namespace, keys: list[dict[str, Any]]) -> None:
         show_fields([*fields, ("created", human_time(key["created_at"])), ("to do", warning)])
 
 
-def _let_options_stand_anywhere(parser: ArgumentParser) -> None:
-    """argparse would take PROFILE for the FILE in `seal PROFILE --to 1 FILE`."""
+def _parse_leniently(parser: ArgumentParser) -> None:
+    """argparse would take PROFILE for the FILE in `seal PROFILE --to 1 FILE`, and a kid that
+    starts with a dash for an option. A space in front, which `filled` strips, prevents that."""
 
     def parse(arguments: list[str], namespace: Namespace | None) -> tuple[Namespace, list[str]]:
         del vars(parser)["parse_known_args"]  # the intermixed way calls the plain one
+        arguments = [f" {a}" if re.fullmatch(r"-[\w-]{21,}=*", a) else a for a in arguments]
         return parser.parse_known_intermixed_args(arguments, namespace)
 
     vars(parser)["parse_known_args"] = parse

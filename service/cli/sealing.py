@@ -2,7 +2,8 @@
 
 import base64
 import json
-from argparse import ArgumentParser, Namespace
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
@@ -17,8 +18,16 @@ _FILTERS = ("type", "identifier", "application", "validity_time")
 _LONGEST_TOKEN = 8000  # what fits in a header
 
 
+def filled(text: str) -> str:
+    if not text.strip():
+        raise ArgumentTypeError("it is empty")
+    return text.strip()
+
+
 def search_options(parser: ArgumentParser, *identifier_flags: str) -> None:
-    parser.add_argument(*identifier_flags, dest="identifier", metavar="NUMBER", help="whose key")
+    parser.add_argument(
+        *identifier_flags, dest="identifier", type=filled, metavar="NUMBER", help="whose key"
+    )
     parser.add_argument("--type", help="SSIN, NIHII, CBE or EHP; the first two are recognised")
     parser.add_argument("--application", help="the client that registered the key")
     parser.add_argument("--validity-time", metavar="DATE", help="only keys that are valid then")
@@ -26,7 +35,7 @@ def search_options(parser: ArgumentParser, *identifier_flags: str) -> None:
 
 def seal_options(parser: ArgumentParser) -> None:
     search_options(parser, "--to", "--identifier")
-    parser.add_argument("--kid", help="the receiver's key, where several fit")
+    parser.add_argument("--kid", type=filled, help="the receiver's key, where several fit")
     _output_option(parser)
 
 
@@ -82,8 +91,6 @@ def _output_option(parser: ArgumentParser) -> None:
 
 
 def _deliver(options: Namespace, data: bytes) -> None:
-    from pathlib import Path
-
     if options.output in (None, "-"):
         show_bytes(data)
         return

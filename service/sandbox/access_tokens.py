@@ -3,9 +3,12 @@
 import secrets
 from typing import Any
 
+from cryptography.hazmat.primitives.asymmetric import rsa
+from cryptography.hazmat.primitives.asymmetric.types import CertificatePublicKeyTypes
+from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from joserfc import jwt
 from joserfc.errors import JoseError
-from joserfc.jwk import ECKey
+from joserfc.jwk import ECKey, RSAKey
 
 from service.sandbox.names import Party
 from service.sandbox.rest import problem
@@ -14,6 +17,11 @@ from service.sandbox.state import State
 LIFETIME = 300
 
 _BACKEND = "ehealth-etee-backend"
+
+
+def as_jwk(public: CertificatePublicKeyTypes) -> ECKey | RSAKey:
+    kind = RSAKey if isinstance(public, rsa.RSAPublicKey) else ECKey
+    return kind.import_key(public.public_bytes(Encoding.PEM, PublicFormat.SubjectPublicKeyInfo))
 
 
 def realm_key(state: State) -> ECKey:

@@ -3,11 +3,9 @@
 import base64
 from typing import Any
 
-from cryptography.hazmat.primitives.asymmetric import rsa
-from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
-from joserfc.jwk import ECKey, RSAKey
 from msgspec import Struct
 
+from service.sandbox.access_tokens import as_jwk
 from service.sandbox.rest import problem
 
 Json = dict[str, Any]
@@ -48,9 +46,7 @@ def verified(result: Result, challenges: list[bytes], host: str) -> tuple[bytes,
             raise ValueError("The id is not the attested one")
     except (WebAuthnException, ValueError) as error:
         raise problem(412, str(error)) from None
-    public = helpers.decoded_public_key_to_cryptography(cose)
-    kind = RSAKey if isinstance(public, rsa.RSAPublicKey) else ECKey
-    key = kind.import_key(public.public_bytes(Encoding.PEM, PublicFormat.SubjectPublicKeyInfo))
+    key = as_jwk(helpers.decoded_public_key_to_cryptography(cose))
     parts = helpers.parse_cbor(checked.attestation_object)
     shown = {
         "fmt": parts["fmt"],

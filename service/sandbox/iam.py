@@ -12,11 +12,9 @@ from typing import Any
 
 from aiohttp import web
 from cryptography import x509
-from cryptography.hazmat.primitives.asymmetric import rsa
-from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat, pkcs12
+from cryptography.hazmat.primitives.serialization import pkcs12
 from joserfc import jwt
 from joserfc.errors import JoseError
-from joserfc.jwk import ECKey, RSAKey
 
 from service.sandbox import access_tokens, directory, holder_of_key, signatures
 from service.sandbox.faults import Fault
@@ -136,9 +134,7 @@ def _known_certificates(state: State) -> Iterator[x509.Certificate]:
 def _signed_by(
     certificate: x509.Certificate, token: str, needs_kid: bool = False
 ) -> dict[str, Any] | None:
-    public = certificate.public_key()
-    kind = RSAKey if isinstance(public, rsa.RSAPublicKey) else ECKey
-    key = kind.import_key(public.public_bytes(Encoding.PEM, PublicFormat.SubjectPublicKeyInfo))
+    key = access_tokens.as_jwk(certificate.public_key())
     try:
         verified = jwt.decode(token, key, ["RS256", "ES256", "ES384"])
     except (JoseError, ValueError):

@@ -92,11 +92,8 @@ class _Depot:
         }
 
     async def result(self, request: web.Request, claims: Claims) -> None:
-        result, holder, now = (
-            await _body(request, attestations.Result),
-            claims["holder"],
-            self._now(),
-        )
+        result = await _body(request, attestations.Result)
+        holder, now = claims["holder"], self._now()
         self._challenges = {c: info for c, info in self._challenges.items() if now < info.expires}
         own = [c for c, info in self._challenges.items() if info.account == account_of(holder)]
         challenge, public, shown = attestations.verified(result, own, request.host)

@@ -1,6 +1,5 @@
 """What the REST stand-ins share: the switches, the record of calls, and problem replies."""
 
-import asyncio
 from collections.abc import Awaitable, Callable
 
 from aiohttp import web
@@ -39,9 +38,7 @@ def switched(state: State, operation: str, handler: Handler) -> Handler:
             outcome, response = "ok", await handler(request)
         except Refused as refused:
             outcome, response = refused.outcome, refused.response
-        state.record(Call(state.now(), operation, outcome, request.headers, body))
-        if state.mode == "slow":
-            await asyncio.sleep(state.delay)
+        await state.record_and_delay(Call(state.now(), operation, outcome, request.headers, body))
         return response
 
     return serve

@@ -8,7 +8,7 @@ from lxml import etree
 from lxml.builder import ElementMaker
 
 from service.sandbox import holder_of_key, signatures, soap
-from service.sandbox.faults import Fault, SystemFault, invalid_request, unauthenticated
+from service.sandbox.faults import Fault, invalid_request, unauthenticated
 from service.sandbox.markup import (
     NS,
     Element,
@@ -39,7 +39,6 @@ _FIXED = {
     "wst:KeyType": "http://docs.oasis-open.org/ws-sx/wstrust/200512/Bearer",
 }
 _OFFICIAL = [f"https://{host}.ehealth.fgov.be{CONSUMER}" for host in ("www", "wwwacc", "wwwint")]
-_FAULTS_BY_MODE = {"outage": "SOA-02002", "refusal": "SOA-01002"}
 _LIFETIME = 300.0
 _E = ElementMaker(namespace=f"{_SAML2}:assertion", nsmap={"saml2": f"{_SAML2}:assertion"})
 
@@ -50,8 +49,7 @@ def routes(state: State) -> list[web.RouteDef]:
     async def issue(http: web.Request) -> web.Response:
         body = await http.read()
         try:
-            if code := _FAULTS_BY_MODE.get(state.mode):
-                raise SystemFault(code, f"The sandbox is switched to {state.mode}")
+            state.raise_switched_fault()
             request = soap.read_request(http.headers, body)
             request.expect(_ACTION, "wst:RequestSecurityToken")
             token = holder_of_key.authenticate(request.envelope, state)
@@ -65,7 +63,9 @@ def routes(state: State) -> list[web.RouteDef]:
             unused.add(attribute(assertion, "ID"))
         except Fault as fault:
             reply = soap.fault_reply(fault)
-        state.record(Call(state.now(), "sign-on", reply.outcome, http.headers, body))
+        await state.record_and_delay(
+            Call(state.now(), "sign-on", reply.outcome, http.headers, body)
+        )
         return reply.as_response()
 
     async def consume(http: web.Request) -> web.Response:

@@ -1,5 +1,6 @@
 """What the sandbox's services share: keys, the clock, the switches and the record of calls."""
 
+import asyncio
 import math
 import time
 from collections import deque
@@ -8,9 +9,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from service.sandbox.depot_store import DepotStore
+from service.sandbox.faults import SystemFault
 from service.sandbox.pki import Pki
 
 MODES = ("normal", "outage", "refusal", "slow")
+_FAULTS_BY_MODE = {"outage": "SOA-02002", "refusal": "SOA-01002"}
 _CALLS_KEPT = 1000
 
 
@@ -60,6 +63,17 @@ class State:
         if not seconds > 0:
             raise ValueError("The number of seconds must be positive")
         self._mode, self._mode_ends = mode, self.now() + seconds
+
+    def raise_switched_fault(self) -> None:
+        """What a SOAP service answers in this mode, if it is not the documented answer."""
+        if code := _FAULTS_BY_MODE.get(mode := self.mode):
+            raise SystemFault(code, f"The sandbox is switched to {mode}")
+
+    async def record_and_delay(self, call: Call) -> None:
+        """Recorded first, as the caller may not sit the delay out."""
+        self.record(call)
+        if self.mode == "slow":
+            await asyncio.sleep(self.delay)
 
     def record(self, call: Call) -> None:
         self.calls.append(call)

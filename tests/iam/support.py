@@ -40,8 +40,13 @@ class Keys:
     async def rename(self, kid, **changes):
         return await self.practice.request("PATCH", f"{KEYS}/jwks/{kid}", json=changes)
 
-    async def delete(self, kid, secret=PASSWORD):
-        return await self.practice.request("DELETE", f"{KEYS}/jwks/{kid}", json={"secret": secret})
+    async def delete(self, kid, secret=PASSWORD, **more):
+        body = {"secret": secret} | more
+        return await self.practice.request("DELETE", f"{KEYS}/jwks/{kid}", json=body)
+
+    async def carry_over(self, keystore, secret=PASSWORD):
+        old = {"keystore": base64.b64encode(keystore).decode(), "secret": secret}
+        return await self.practice.post(f"{KEYS}/carry-over", json=old)
 
     async def seal(self, content=b"a letter", **query):
         query = query or {"identifier": COLLEAGUE}

@@ -136,3 +136,7 @@ async def test_oauth_errors_get_their_remedy(practice, impostor):
     answers["/token"] = {"access_token": "short", "expires_in": "10"}
     expires = ok(await practice.get(ACCESS_TOKEN)).json["expires_at"]
     assert parse_time(expires) == practice.world.now() + 10
+    await practice.advance(10)
+    answers["/token"] = {"access_token": "usual", "expires_in": None}
+    expires = ok(await practice.get(ACCESS_TOKEN)).json["expires_at"]
+    assert parse_time(expires) == practice.world.now() + 300

@@ -1,8 +1,10 @@
 import json
 import random
 
+from msgspec.structs import replace
+
 from agent.files import MIB
-from tests.iam.support import COLLEAGUE, ok, part
+from tests.iam.support import COLLEAGUE, Keys, ok, part
 from tests.support.practice import PASSWORD
 
 
@@ -67,3 +69,28 @@ async def test_access_token_and_sso(keys, practice, monkeypatch):
     printed = (await done(practice, "sso", "gp", "https://app.example", "--no-browser")).out
     for link in (seen.read_text(), printed.strip()):
         ok(await practice.get(link.removeprefix(practice.url), tcp=True, key=None))
+
+
+async def test_a_kid_may_start_with_a_dash(keys, practice):
+    depot, kid = practice.sandbox.depot.keys, "-oAAAAAAAAAAAAAAAAAAAA"
+    await keys.register("sig")
+    depot[kid] = replace(depot[await keys.register("enc")], kid=kid)
+    assert json.loads((await done(practice, "keys", "get", kid)).out)["kid"] == kid
+    sealed = await done(practice, "keys", "seal", "--kid", kid, "-", stdin=b"a letter")
+    assert part(sealed.out, 0)["kid"] == kid
+
+
+async def test_the_daemon_loads_jose_and_webauthn_only_when_they_are_needed(live, monkeypatch):
+    def loaded():
+        return {name for name in ("joserfc", "fido2", "webauthn") if f" {name}\n" in live.log}
+
+    live.profile["iam_client_id"] = "my-client"
+    monkeypatch.setenv("PYTHONPROFILEIMPORTTIME", "1")
+    await live.spawn()
+    keys = Keys(live)
+    ok(await live.post("/v1/profiles/gp/sso", json={"target": "https://app.example"}))
+    ok(await keys.get("/jwks"))
+    (await keys.delete("unknown")).problem(404, "not_found")
+    assert not await keys.held() and not loaded()
+    await keys.register()
+    assert loaded() == {"joserfc", "fido2"}

@@ -6,6 +6,7 @@ import json
 import pytest
 from aiohttp import web
 
+from agent.clock import format_time
 from service.sandbox.server import Sandbox
 from tests.iam.support import COLLEAGUE, KEYS, Keys, ok, stand_in
 from tests.support.practice import PASSWORD
@@ -53,7 +54,10 @@ async def test_search_filters(keys, receiver):
         ({"identifier": COLLEAGUE, "type": "CBE"}, []),
         ({"identifier": COLLEAGUE, "application": "their-client"}, [sig, enc]),
         ({"identifier": COLLEAGUE, "application": "a&b"}, []),
+        ({"identifier": "BE 0000.000.097"}, []),
+        ({"type": "NIHII-HOSPITAL"}, []),
         ({"validity_time": "2020-01-01"}, []),
+        ({"validity_time": format_time(keys.practice.world.now() + 1).replace("T", " ")}, [own]),
     ):
         assert [key["kid"] for key in ok(await keys.get("/jwks", **query)).json["keys"]] == expected
     for query in ({"identifier": "0000000097"}, {"identifier": "x"}, {"validity_time": "1/2/26"}):
@@ -160,6 +164,27 @@ async def test_other_paths_and_the_specifications_other_forms(practice, impostor
     assert key["algorithm"] == "RS256"
     ok(await keys.delete(key["kid"]))  # 204, and the key is gone
     assert not await keys.held()
+
+
+async def test_what_the_specification_leaves_open(practice, impostor):
+    account = "00000000-0000-4000-8000-000000000097"
+    answers = {
+        "/options": {
+            "challenge": "abcde",
+            "user": {"id": base64.b64encode(account.encode()).decode()},
+        },
+        "/result": lambda: web.json_response({"title": "Conflict"}, status=409),
+        f"/accounts/{account}": {"username": "specimen"},
+        "/jwks": web.Response,
+        "": lambda: web.Response(status=404),
+    }
+    stand_in(impostor, practice, answers)
+    await practice.start()
+    keys = Keys(practice)
+    assert ok(await keys.get("/account")).json == {"username": "specimen"}
+    assert ok(await keys.get("/jwks")).json["keys"] == []
+    problem = (await keys.try_register()).problem(502, "keydepot_bad_request")
+    assert problem["keydepot_status"] == 409 and not await keys.held()
 
 
 async def test_a_sandbox_with_a_folder_keeps_its_keys(keys, practice, pki, tmp_path):

@@ -7,6 +7,7 @@ from joserfc import jwe, jws
 from joserfc.jwk import ECKey
 
 from agent.files import MIB
+from service.sandbox.depot_store import Key
 from tests.iam.support import COLLEAGUE, ok, part
 
 WRAPPING = {"alg": "ECDH-ES+A256KW", "enc": "A256GCM"}
@@ -27,10 +28,10 @@ async def message(keys, signer, inbox):
     return ok(await keys.seal()).body
 
 
-def encrypted(practice, kid, content):
+def encrypted(practice, kid, content, **header):
     """As other software would, with what KeyDepot publishes."""
     numbers = {n: v for n, v in practice.sandbox.depot.keys[kid].public.items() if n != "alg"}
-    return jwe.encrypt_compact(WRAPPING | {"kid": kid}, content, ECKey.import_key(numbers))
+    return jwe.encrypt_compact(WRAPPING | header | {"kid": kid}, content, ECKey.import_key(numbers))
 
 
 def substitute(practice, kid):
@@ -88,11 +89,10 @@ async def test_the_senders_token(keys, receiver, practice, message):
     for token, cause in (
         (theirs, "does not reference"),
         (forged, "not signed by"),
-        (foreign, "environment"),
-        ("nonsense", "not a JWT"),
     ):
         assert cause in (await receiver.open(message, token)).problem(422, "bad_seal")["detail"]
-    assert "No access token" in await reason(None)
+    for token, cause in ((None, "No access token"), (foreign, "issuer"), ("opaque", "not a JWT")):
+        assert cause in await reason(token)
     receiver.practice.config["iam"] = {"keys_claim": "cnf"}
     await receiver.practice.reload()
     assert "no claim 'cnf'" in await reason(own)
@@ -154,3 +154,27 @@ async def test_the_limit(keys, practice):
 
     (await keys.seal(too_much())).problem(413, "too_large")
     assert practice.operations == ["issue"]
+
+
+async def test_a_key_of_another_client_does_not_sign(keys, practice, signer, inbox):
+    practice.profile["iam_client_id"] = "new-client"
+    await practice.reload()
+    assert "iam_client_id" in (await keys.seal()).problem(409, "no_private_key")["detail"]
+
+
+async def test_keydepot_may_publish_keys_under_numbers(keys, receiver, signer, inbox, monkeypatch):
+    monkeypatch.setattr(Key, "jwk", property(lambda key: key.public | {"kid": 1, "use": key.use}))
+    for query in ({"identifier": COLLEAGUE}, {"kid": inbox}):
+        message = ok(await keys.seal(**query)).body
+        assert ok(await receiver.open(message)).json["receiver_kid"] == inbox
+    (await keys.open(ok(await keys.seal()).body)).problem(409, "no_private_key")
+    await receiver.register("enc")
+    assert len((await keys.seal()).problem(422, "ambiguous_receiver")["receivers"]) == 2
+
+
+async def test_other_software_may_choose_other_ciphers(practice, receiver, signer, inbox):
+    signed = jws.serialize_compact(
+        {"alg": "ES256", "kid": signer}, b"hello", substitute(practice, signer)
+    )
+    message = encrypted(practice, inbox, signed, alg="ECDH-ES+A128KW", enc="A256CBC-HS512")
+    assert base64.b64decode(ok(await receiver.open(message)).json["content"]) == b"hello"

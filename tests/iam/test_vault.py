@@ -7,7 +7,7 @@ import aiohttp
 import pytest
 
 from service.sandbox.pki import keystore_bytes
-from tests.iam.support import KEYS, Keys, ok
+from tests.iam.support import Keys, ok
 from tests.support.practice import HOUR, PASSWORD
 
 SELF = {"identifier": "00000000097"}
@@ -38,21 +38,17 @@ async def test_keys_open_only_while_the_keystore_is_unlocked(keys, practice, doc
 
 
 async def test_keys_are_carried_over_to_a_renewed_keystore(keys, practice, pki, colleague):
-    async def carry_over(keystore, secret=PASSWORD):
-        old = {"keystore": base64.b64encode(keystore).decode(), "secret": secret}
-        return await practice.post(f"{KEYS}/carry-over", json=old)
-
     message, old = await sealed_for_self(keys), (practice.folder / "keystore.p12").read_bytes()
     practice.add_keystore("keystore", pki.person(key="ec"))
     await practice.restart()
     assert "carry-over" in (await keys.open(message)).problem(409, "keystore_changed")["remedy"]
     assert all(key["needs_carry_over"] for key in (await keys.held()).values())
-    (await carry_over(old, "wrong")).problem(403, "wrong_secret")
-    (await carry_over(b"no keystore")).problem(409, "bad_credential")
-    (await carry_over(keystore_bytes(colleague, PASSWORD))).problem(409, "keystore_changed")
+    (await keys.carry_over(old, "wrong")).problem(403, "wrong_secret")
+    (await keys.carry_over(b"no keystore")).problem(409, "bad_credential")
+    (await keys.carry_over(keystore_bytes(colleague, PASSWORD))).problem(409, "keystore_changed")
 
-    assert len(ok(await carry_over(old)).json) == 2
-    assert ok(await carry_over(old)).json == []
+    assert len(ok(await keys.carry_over(old)).json) == 2
+    assert ok(await keys.carry_over(old)).json == []
     await practice.restart()
     ok(await keys.open(message))
 
@@ -116,3 +112,12 @@ async def test_a_damaged_file_is_left_as_it_is(keys, practice):
     await practice.start()
     assert "backup" in (await keys.try_register()).problem(507, "storage_failed")["remedy"]
     assert file.read_bytes() == damaged
+
+
+async def test_a_key_that_keydepot_lost_is_erased_only_by_force(keys, practice):
+    kid = await keys.register()
+    del practice.sandbox.depot.keys[kid]
+    assert "--force" in (await keys.delete(kid)).problem(404, "not_found")["remedy"]
+    assert kid in await keys.held()
+    ok(await keys.delete(kid, force=True))
+    assert stored(practice) == []

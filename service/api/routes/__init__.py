@@ -7,12 +7,27 @@ from service.api.routes import (
     events,
     health,
     iam,
+    keydepot,
     keys,
     messages,
     profiles,
+    sealing,
     ui,
 )
 
-_MODULES = (profiles, messages, credentials, events, iam, keys, aorta, ui, configuration, health)
+_MODULES = (
+    profiles,
+    messages,
+    credentials,
+    events,
+    iam,
+    keys,
+    keydepot,
+    sealing,
+    aorta,
+    ui,
+    configuration,
+    health,
+)
 
 ROUTES = [route for module in _MODULES for route in module.routes]

@@ -1,0 +1,94 @@
+"""Looking things up in KeyDepot: everybody's public keys, their holders, and accounts."""
+
+from typing import Annotated, Any
+
+from aiohttp import web
+from msgspec import Meta, Struct
+
+from agent.errors import NotFound
+from agent.keydepot.answers import Holder, Json, holders_in
+from agent.keydepot.depot import Depot
+from agent.keydepot.own_keys import OwnKeys
+from agent.keydepot.search import Search
+from agent.keydepot.vault import Use
+from service.api.route import Call, Routes, json_reply
+from service.api.routes.iam import access_tokens
+
+routes = Routes()
+
+KEYS = "/v1/profiles/{profile}/keys"
+
+
+def described(description: str) -> Any:
+    return Annotated[str, Meta(description=description)]
+
+
+WHOSE = {
+    "type": described("SSIN, NIHII, CBE or EHP. Default: SSIN for 11 digits, NIHII for 8."),
+    "identifier": described("The holder's number."),
+    "application": described("The client that registered the key."),
+    "validity_time": described("Only keys that are valid at this date or RFC 3339 time."),
+}
+
+
+class Found(Struct):
+    """Public JWKs. With none, `note` tells how KeyDepot said so."""
+
+    keys: list[Json]
+    note: str | None = None
+
+
+class KeyHolder(Struct):
+    """`keyholder` is as KeyDepot gave it."""
+
+    holders: list[Holder]
+    keyholder: Any
+
+
+def own_keys(call: Call) -> OwnKeys:
+    return OwnKeys(Depot(access_tokens(call)), call.parts.vaults[call.keeper.profile.name])
+
+
+def search_in(call: Call, use: Use | None) -> Search:
+    return Search(use=use, **{name: call.query(name) for name in WHOSE}).tidied()
+
+
+@routes.add("GET", f"{KEYS}/jwks", "sign", gives=Found, query=WHOSE | {"use": Use})
+async def search_keys(call: Call) -> web.Response:
+    """Search KeyDepot. Without an identifier, for the keys of the profile's holder."""
+    depot, search = own_keys(call).depot, search_in(call, call.query("use"))
+    try:
+        keys = await depot.search(
+            search if search.identifier else search.of(await depot.tokens.party())
+        )
+    except NotFound as error:
+        return json_reply(Found([], error.detail))
+    return json_reply(Found(keys, None if keys else "KeyDepot gave an empty list."))
+
+
+@routes.add("GET", f"{KEYS}/jwks/{{kid}}", "sign", gives=Json)
+async def get_key(call: Call) -> web.Response:
+    """Anybody's public key, as a JWK."""
+    return json_reply(await own_keys(call).depot.key(call.request.match_info["kid"]))
+
+
+@routes.add("GET", f"{KEYS}/attestations/{{kid}}", "sign", gives=Json)
+async def get_attestation(call: Call) -> web.Response:
+    """The attestation with which a key was registered."""
+    return json_reply(await own_keys(call).depot.attestation(call.request.match_info["kid"]))
+
+
+@routes.add("GET", f"{KEYS}/keyholder/{{kid}}", "sign", gives=KeyHolder)
+async def get_key_holder(call: Call) -> web.Response:
+    """The person or organisation that holds a key."""
+    answer = await own_keys(call).depot.keyholder(call.request.match_info["kid"])
+    return json_reply(KeyHolder(holders_in(answer), answer.get("keyholder")))
+
+
+@routes.add(
+    "GET", f"{KEYS}/account", "sign", gives=Json, query={"id": described("Default: the profile's.")}
+)
+async def get_account(call: Call) -> web.Response:
+    """An account in KeyDepot, with the names of its keys."""
+    own, account = own_keys(call), call.query("id")
+    return json_reply(await (own.depot.account(account) if account else own.account()))

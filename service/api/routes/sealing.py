@@ -1,0 +1,50 @@
+"""Messages that are signed and encrypted with keys from KeyDepot."""
+
+import asyncio
+
+from aiohttp import web
+
+from agent.keydepot.limits import LARGEST_CONTENT, LARGEST_SEALED
+from agent.keydepot.opened import Opened
+from service.api.route import Call, Routes, json_reply
+from service.api.routes.keydepot import KEYS, WHOSE, described, own_keys, search_in
+
+routes = Routes()
+
+_SENDER_TOKEN = "X-Sender-Token"
+
+
+@routes.add(
+    "POST",
+    f"{KEYS}/seal",
+    "sign",
+    takes="application/octet-stream",
+    gives="application/jose",
+    query=WHOSE | {"kid": described("The receiver's key, where several fit.")},
+)
+async def seal(call: Call) -> web.Response:
+    """Sign the body with the profile's key, and encrypt it for the receiver's."""
+    from agent.keydepot import sealing  # slow to import
+
+    own, search = own_keys(call), search_in(call, "enc")
+    async with call.body(LARGEST_CONTENT) as content:
+        sealed = await sealing.seal(own, content, search, call.query("kid") or None)
+    return web.Response(body=sealed, content_type="application/jose")
+
+
+@routes.add(
+    "POST",
+    f"{KEYS}/open",
+    "sign",
+    takes="application/octet-stream",
+    gives=Opened,
+    headers=(_SENDER_TOKEN,),
+)
+async def open_sealed(call: Call) -> web.Response:
+    """Decrypt and verify, and name the sender. The header takes the sender's access token."""
+    from agent.keydepot import sealing
+
+    own = own_keys(call)
+    async with call.body(LARGEST_SEALED) as message:
+        opened = await sealing.unseal(own, message, call.request.headers.get(_SENDER_TOKEN))
+        return await asyncio.to_thread(json_reply, opened)
