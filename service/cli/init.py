@@ -4,17 +4,25 @@ import os
 import shlex
 import sys
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
 from agent.config import locate
-from agent.config.values import Ssin
+from agent.config.values import Email, HttpsUrl, Product, ProxyUrl, Ssin
 from agent.errors import ConfigError
 from agent.files import read_text
 from agent.sts.claims import presets
 from service.cli.output import say, show, show_json
 from service.cli.secret import read_secret, secret_option
-from service.setup.install import check_room, install
-from service.setup.layout import SERVICE, USERS_GROUP, Layout, layout_to_write, system_config
+from service.setup.install import check_room, install, unused_password_files
+from service.setup.layout import (
+    SERVICE,
+    USERS_GROUP,
+    Layout,
+    layout_to_write,
+    service_group,
+    user_path,
+)
 from service.setup.plan import CARD, ENVIRONMENTS, KEYSTORE, Plan, make_plan
 from service.setup.questions import Questions
 
@@ -22,29 +30,31 @@ from service.setup.questions import Questions
 def init_options(parser: ArgumentParser) -> None:
     parser.allow_abbrev = False  # or `--password SECRET` would be taken for --password-file
     add, either = parser.add_argument, parser.add_mutually_exclusive_group().add_argument
-    either("--keystore", type=_path, metavar="FILE", help="default: in ~/ehealth/keystore")
+    email, product, proxy = _parsed(Email.parse), _parsed(Product.parse), _parsed(ProxyUrl.parse)
+    ssin, url = _parsed(Ssin.parse), _parsed(HttpsUrl.parse)
+    either("--keystore", type=user_path, metavar="FILE", help="default: in ~/ehealth/keystore")
     either("--no-keystore", action="store_true", help="use an eID alone")
     add("--alias", help="of the keystore's key; default: authentication")
-    add("--password-file", type=_path, metavar="FILE", help="read the keystore's password here")
+    add("--password-file", type=user_path, metavar="FILE", help="has the keystore's password")
     secret_option(parser)
     add("--no-stored-password", action="store_true", help="wait for `unlock` after each start")
     add("--card", action="store_true", help="identify with an eID")
-    add("--ssin", type=_ssin, metavar="NUMBER", help="whose eID; it need not be in the reader")
-    add("--module", type=_path, metavar="FILE", help="the eID's PKCS #11 module; default: found")
+    add("--ssin", type=ssin, metavar="NUMBER", help="whose eID; it need not be in the reader")
+    add("--module", type=user_path, metavar="FILE", help="the eID's PKCS #11; default: found")
     add("--fallback", action="store_true", help="identify with the keystore while the eID is away")
     add("--preset", type=str.lower, choices=presets(), metavar="NAME", help="see `presets`")
-    add("--connector", type=_path, metavar="FILE", help="take the claims of this properties file")
+    add("--connector", type=user_path, metavar="FILE", help="take over this file's claims")
     add("--claim", type=_claim, action="append", metavar="URI=VALUE", help="an identifying claim")
     add("--profile", metavar="NAME", help="default: the preset's name")
     add("--environment", type=str.lower, choices=ENVIRONMENTS, help="default: by the keystore name")
-    add("--contact", metavar="ADDRESS", help="where eHealth can e-mail the helpdesk")
-    add("--product", metavar="NAME/VERSION", help="the first half of User-Agent")
-    add("--proxy", metavar="URL", help="a service does not inherit https_proxy")
-    add("--listen", metavar="ADDRESS", help="default: 127.0.0.1:8471; false turns TCP off")
-    add("--services-url", metavar="URL", help="instead of eHealth's SOAP host")
-    add("--api-url", metavar="URL", help="instead of eHealth's REST host")
-    add("--tls-ca-file", type=_path, metavar="FILE", help="instead of the system's roots")
-    add("--signer-ca-file", type=_path, metavar="FILE", help="eHealth's issuing CA")
+    add("--contact", type=email, metavar="ADDRESS", help="where eHealth can e-mail the helpdesk")
+    add("--product", type=product, metavar="NAME/VERSION", help="the first half of User-Agent")
+    add("--proxy", type=proxy, metavar="URL", help="a service does not inherit https_proxy")
+    add("--listen", type=str.lower, metavar="ADDRESS", help="or false; default: 127.0.0.1:8471")
+    add("--services-url", type=url, metavar="URL", help="instead of eHealth's SOAP host")
+    add("--api-url", type=url, metavar="URL", help="instead of eHealth's REST host")
+    add("--tls-ca-file", type=user_path, metavar="FILE", help="instead of the system's roots")
+    add("--signer-ca-file", type=user_path, metavar="FILE", help="eHealth's issuing CA")
     add("--force", action="store_true", help="replace a configuration, and keep the old files")
 
 
@@ -54,7 +64,7 @@ def init(options: Namespace) -> None:
     questions = Questions(bool(sys.stdin and sys.stdin.isatty()) and not options.stdin, say)
     plan = make_plan(options, _given_password(options), layout, questions)
     if options.socket:
-        plan.tables.setdefault("agent", {})["socket"] = str(_path(options.socket))
+        plan.tables.setdefault("agent", {})["socket"] = str(user_path(options.socket))
     files = list(map(str, install(plan, layout, options.force, say)))
     for warning in _warnings(plan, layout):
         say(f"warning: {warning}")
@@ -75,21 +85,14 @@ def _given_password(options: Namespace) -> str | None:
     return read_secret(options, "Password") if options.stdin else None
 
 
-def _warnings(plan: Plan, layout: Layout) -> list[str]:
-    proxy = plan.tables["ehealth"].get("proxy", "")
+def _warnings(plan: Plan, layout: Layout) -> Iterator[str]:
     uses_proxy = any(map(os.environ.get, ("https_proxy", "HTTPS_PROXY")))
-    cases = {
-        "The service will not use this shell's https_proxy. Set `proxy` in [ehealth].": (
-            layout.is_system and uses_proxy and not proxy
-        ),
-        "Every user can read the proxy's login. Run `chmod 640` on the configuration.": (
-            layout.is_system and "@" in proxy
-        ),
-        "The system's service cannot read these files. For it, run `sudo token-agent init`.": (
-            not layout.is_system and layout.config == system_config()
-        ),
-    }
-    return [warning for warning, applies in cases.items() if applies]
+    if layout.is_system and uses_proxy and "proxy" not in plan.tables["ehealth"]:
+        yield "The service will not use this shell's https_proxy. Set `proxy` in [ehealth]."
+    if layout.config == Path(locate.user_file()) and service_group() is not None:
+        yield "This is for your account alone. For the service, run `sudo token-agent init`."
+    if unused := unused_password_files(plan, layout):
+        yield f"An earlier password is still stored. Remove {' and '.join(map(str, unused))}."
 
 
 def _next_steps(plan: Plan, layout: Layout) -> dict[str, str]:
@@ -112,15 +115,16 @@ def _next_steps(plan: Plan, layout: Layout) -> dict[str, str]:
     return steps | {f"token-agent doctor{config}": "check that all is well"}
 
 
-def _path(text: str) -> Path:
-    return Path(os.path.expanduser(text)).absolute()  # noqa: PTH111 (pathlib raises for ~unknown)
+def _parsed(parse: Callable[[str], str]) -> Callable[[str], str]:
+    """So that a wrong value is refused before any question is asked."""
 
+    def checked(text: str) -> str:
+        try:
+            return str(parse(text))
+        except ValueError as expected:
+            raise ArgumentTypeError(f"give {expected}") from None
 
-def _ssin(text: str) -> str:
-    try:
-        return str(Ssin.parse(text))
-    except ValueError as expected:
-        raise ArgumentTypeError(f"give {expected}") from None
+    return checked
 
 
 def _claim(text: str) -> tuple[str, str]:

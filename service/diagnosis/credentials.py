@@ -12,8 +12,9 @@ from agent.keys.credential import Secret
 from agent.keys.keystore import Keystore
 from agent.keys.party import name_of
 from service.diagnosis.finding import Finding
+from service.diagnosis.rights import is_closed
 from service.notices import expiry_notices
-from service.setup.layout import Layout, is_administrator, system_root
+from service.setup.layout import Layout, system_root
 from service.system.secrets import SystemdCredential
 
 
@@ -28,14 +29,14 @@ def holder_finding(name: str, kind: str, holder: str | None, until: str) -> Find
 
 async def keystore_findings(keystore: Keystore, layout: Layout, now: float) -> list[Finding]:
     name, subject = keystore.name, subject_of(keystore.name)
-    if layout.is_system and not is_administrator() and _is_closed_to_this_user(keystore):
+    if layout.is_system and any(map(is_closed, (keystore.config.path, keystore.password_path))):
         detail = f"Only root and the service may open the keystore {name!r}."
         return [Finding("warning", subject, detail, "Run this with sudo to check it.")]
     await keystore.refresh()
     obstacle = keystore.obstacle()
     if obstacle and (isinstance(obstacle, BadCredential) or keystore.password_path):
         return [Finding.of(subject, obstacle)]
-    if layout.is_system and is_administrator() and keystore.config.password_credential:
+    if layout.is_system and keystore.config.password_credential:
         try:
             await _unlock(keystore, keystore.config.password_credential)
         except AgentError as error:
@@ -70,17 +71,14 @@ def _certificate(name: str, certificate: Certificate, now: float, is_card: bool)
     ]
 
 
-def _is_closed_to_this_user(keystore: Keystore) -> bool:
-    paths = filter(None, (keystore.config.path, keystore.config.password_file))
-    return any(os.access(path, os.F_OK) and not os.access(path, os.R_OK) for path in paths)
-
-
 async def _unlock(keystore: Keystore, name: str) -> None:
     """With the password that systemd would hand to the service, if `init` stored it."""
     credential = SystemdCredential(name, system_root())
     again = "Store it anew with `sudo token-agent init --force`."
-    if not credential.drop_in.exists() and not credential.file.exists():
+    if not os.access(credential.drop_in, os.F_OK):
         return  # the administrator loads it in a way of their own
+    if is_closed(credential.file.parent):
+        return  # a member of the service's group may read the keystore, but not this
     try:
         await keystore.unlock(Secret(credential.decrypt()))
     except WrongSecret:

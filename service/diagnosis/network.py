@@ -1,10 +1,12 @@
 """The way to eHealth: the proxy, TLS and the clock, from one request that asks for nothing."""
 
+import asyncio
+import time
 from contextlib import suppress
 from email.utils import parsedate_to_datetime
 from urllib.parse import urlsplit
 
-from agent.clock import SMALLEST_OFFSET, Clock
+from agent.clock import SMALLEST_OFFSET
 from agent.errors import AgentError
 from agent.files import MIB
 from agent.sts.gateway import Gateway, Reply
@@ -19,20 +21,29 @@ _TIME_UNKNOWN = Finding(
 )
 
 
-async def network_findings(gateway: Gateway) -> list[Finding]:
-    url, clock = urlsplit(gateway.config.services), Clock()
-    route = _route(gateway, url.hostname)
-    sent = clock.wall()
+async def network_findings(gateway: Gateway, uses_iam: bool) -> list[Finding]:
+    config = gateway.config
+    urls = dict.fromkeys([config.services, config.api] if uses_iam else [config.services])
     try:
-        reply = await gateway.request("GET", f"{url.geturl()}/", None, {}, 4 * MIB)
-    except AgentError as error:
-        return [route, Finding.of("TLS", error), _TIME_UNKNOWN]
+        probes = await asyncio.gather(*(_probe(gateway, url) for url in urls))
     finally:
         await gateway.close()
-    return [route, _tls(gateway, url.hostname, reply), _clock(reply, sent, clock.wall())]
+    clock = next((clock for *_, clock in probes if clock), _TIME_UNKNOWN)
+    return [*(finding for route, tls, _ in probes for finding in (route, tls)), clock]
 
 
-def without_login(proxy: str) -> str:
+async def _probe(gateway: Gateway, url: str) -> tuple[Finding, Finding, Finding | None]:
+    """The route, TLS and the clock."""
+    host, sent = urlsplit(url).hostname, time.time()
+    route = _route(gateway, host)
+    try:
+        reply = await gateway.request("GET", f"{url}/", None, {}, 4 * MIB)
+    except AgentError as error:
+        return route, Finding.of("TLS", error), None
+    return route, _tls(gateway, host, reply), _clock(reply, sent, time.time())
+
+
+def _without_login(proxy: str) -> str:
     """Cut as text: a URL parser is misled by a password with `/` or `#` in it."""
     scheme, _, rest = proxy.partition("://")
     return f"{scheme}://{rest.rpartition('@')[2]}"
@@ -42,7 +53,7 @@ def _route(gateway: Gateway, host: str | None) -> Finding:
     proxy, to = gateway.proxy_for(host), f"To {host} ({gateway.config.environment})"
     if not proxy:
         return Finding("ok", "route", f"{to}: direct, with no proxy.")
-    way = f"{to}: through the proxy {without_login(proxy)}" + ", with a login" * ("@" in proxy)
+    way = f"{to}: through the proxy {_without_login(proxy)}" + ", with a login" * ("@" in proxy)
     if gateway.config.proxy:
         return Finding("ok", "route", f"{way}, from the configuration.")
     remedy = "A service does not inherit that: set `proxy` in [ehealth]."
@@ -58,7 +69,7 @@ def _tls(gateway: Gateway, host: str | None, reply: Reply) -> Finding:
     return Finding("ok", "TLS", f"{detail}.")
 
 
-def _clock(reply: Reply, sent: float, received: float) -> Finding:
+def _clock(reply: Reply, sent: float, received: float) -> Finding | None:
     with suppress(KeyError, ValueError, OverflowError):
         date = parsedate_to_datetime(reply.headers["Date"]).timestamp()
         stamped = date + 0.5  # the header has whole seconds
@@ -68,4 +79,4 @@ def _clock(reply: Reply, sent: float, received: float) -> Finding:
         detail = f"It is {abs(offset):.0f} s {'behind' if offset > 0 else 'ahead of'} eHealth's."
         remedy = "The agent makes up for it; turn on automatic time in the system's settings."
         return Finding("warning", "clock", detail, remedy)
-    return _TIME_UNKNOWN
+    return None

@@ -9,10 +9,11 @@ from agent.keys.keystore import Keystore
 from service.diagnosis.finding import Finding
 from service.notices import exposure_notices, others_can_read
 from service.parts import Parts
-from service.setup.layout import SERVICE, Layout
+from service.setup.layout import SERVICE, Layout, system_root
 from service.system.accounts import user_id
 
 _RIGHTS = "file rights"
+_HIDDEN_BY_THE_UNIT = ("home", "root", "run/user", "tmp", "var/tmp")
 
 
 def rights_findings(layout: Layout, parts: Parts) -> list[Finding]:
@@ -20,6 +21,11 @@ def rights_findings(layout: Layout, parts: Parts) -> list[Finding]:
         return []  # Windows' access lists are not read
     faults = [*_exposed(layout, parts), *_closed_to_service(layout, parts)]
     return faults or [Finding("ok", _RIGHTS, "Keys and passwords are closed to other users.")]
+
+
+def is_closed(path: Path | None) -> bool:
+    """It is there, but not for this user."""
+    return path is not None and os.access(path, os.F_OK) and not os.access(path, os.R_OK)
 
 
 def _exposed(layout: Layout, parts: Parts) -> Iterator[Finding]:
@@ -51,8 +57,17 @@ def _closed_to_service(layout: Layout, parts: Parts) -> Iterator[Finding]:
 
 
 def _service_can_read(path: Path, layout: Layout) -> bool:
+    def allows(place: Path, right: int) -> bool:
+        status = place.stat()
+        shift = (
+            6 if status.st_uid == user_id(SERVICE) else 3 if status.st_gid == layout.group else 0
+        )
+        return bool(status.st_mode >> shift & right)
+
     with suppress(OSError):  # a missing file is reported where it is opened
-        status = path.stat()
-        is_owner, is_member = status.st_uid == user_id(SERVICE), status.st_gid == layout.group
-        return bool(status.st_mode & (0o400 if is_owner else 0o040 if is_member else 0o004))
+        path, root = path.resolve(strict=True), system_root().resolve()
+        folders = [folder for folder in path.parents if root in folder.parents]
+        is_hidden = any(root / name in folders for name in _HIDDEN_BY_THE_UNIT)
+        is_reachable = all(allows(folder, os.X_OK) for folder in folders)
+        return not is_hidden and is_reachable and allows(path, os.R_OK)
     return True

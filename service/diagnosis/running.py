@@ -4,6 +4,7 @@ import queue
 import threading
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass, field
 from datetime import datetime
 from typing import Any
@@ -28,10 +29,7 @@ View = dict[str, Any]
 class Answer:
     findings: list[Finding]
     profiles: list[View] = field(default_factory=list)
-
-    @property
-    def credentials(self) -> dict[str, View]:
-        return {name: view for p in self.profiles for name, view in p["credentials"].items()}
+    credentials: dict[str, View] = field(default_factory=dict)
 
 
 def ask_daemon(options: Namespace) -> Answer:
@@ -84,7 +82,8 @@ def _ask(options: Namespace) -> Answer:
             f"Version {version} answers at {client.place}.",
             public=f"Version {version} answers.",
         )
-        return Answer([runs, *_outdated(version)], client.json("GET", "/v1/profiles"))
+        profiles = client.json("GET", "/v1/profiles")
+        return Answer([runs, *_outdated(version)], profiles, _credentials(client, profiles))
     except ConfigError:
         detail = "It was not asked: the configuration does not say where it is."
         finding = Finding("warning", _DAEMON, detail, "Name its socket with --socket.")
@@ -98,6 +97,13 @@ def _ask(options: Namespace) -> Answer:
         detail = "Something else than the agent answers in its place."
         finding = Finding("error", _DAEMON, detail, "Check `socket` and `listen` in [agent].")
     return Answer([finding])
+
+
+def _credentials(client: Client, profiles: list[View]) -> dict[str, View]:
+    views = [view for profile in profiles for view in profile["credentials"].values()]
+    with suppress(Forbidden):  # AORTA's belong to no profile, and take the right `unlock`
+        views += client.json("GET", "/v1/credentials")
+    return {view["name"]: view for view in views}
 
 
 def _outdated(version: str) -> Iterator[Finding]:

@@ -9,22 +9,34 @@ from service.diagnosis.credentials import card_findings, subject_of
 from service.diagnosis.finding import CONFIGURATION, Finding, is_well
 from service.diagnosis.network import network_findings
 from service.diagnosis.offline import offline_findings, read_parts
+from service.diagnosis.rights import is_closed
 from service.diagnosis.running import Answer, credential_findings, profile_findings
 from service.parts import Parts
+from service.setup.layout import layout_of
+
+_NO_EHEALTH = Finding("ok", "route", "There is no [ehealth] table, so nothing is contacted.")
+_CLOSED = Finding(
+    "warning", CONFIGURATION, "Only root and the service may read it.", "Run this with sudo."
+)
 
 
 async def diagnose(options: Namespace, daemon: Answer) -> list[Finding]:
+    profiles = (finding for view in daemon.profiles for finding in profile_findings(view))
+    return [*await _configured(options, daemon), *daemon.findings, *profiles]
+
+
+async def _configured(options: Namespace, daemon: Answer) -> list[Finding]:
     try:
-        path = config_file(options.config)
+        layout = layout_of(path := config_file(options.config))
+        if layout.is_system and is_closed(layout.config):
+            return [_CLOSED]
         parts = read_parts(path)
     except AgentError as error:
-        findings = [Finding.of(CONFIGURATION, error)]
-    else:
-        findings = await _with_credentials(await offline_findings(path, parts), parts, daemon)
-        if parts.gateway:
-            findings += await network_findings(parts.gateway)
-    profiles = (finding for view in daemon.profiles for finding in profile_findings(view))
-    return [*findings, *daemon.findings, *profiles]
+        return [Finding.of(CONFIGURATION, error)]
+    findings = await _with_credentials(await offline_findings(path, parts), parts, daemon)
+    if not parts.gateway:
+        return [*findings, _NO_EHEALTH]
+    return findings + await network_findings(parts.gateway, uses_iam=bool(parts.access_tokens))
 
 
 async def _with_credentials(findings: list[Finding], parts: Parts, daemon: Answer) -> list[Finding]:

@@ -37,10 +37,8 @@ def card_owner(
         return keystore_owner if is_in and questions.confirm(question) else None
     # A pharmacy's keystore has no preset of its own: it goes with a pharmacist's card.
     is_needed = keystore_owner and not (presets_for(keystore_owner) or options.connector)
-    if is_wanted or is_needed:
+    if is_wanted or is_needed or (questions.can_ask and not has_keystore):
         return _pick(_cards(options.module), questions)
-    if not has_keystore and questions.can_ask and (cards := _cards(options.module)):
-        return _pick(cards, questions)
     return None
 
 

@@ -5,13 +5,15 @@ from dataclasses import dataclass
 from itertools import count, takewhile
 from pathlib import Path
 
+from agent.config.convert import convert
+from agent.config.values import ClaimName
 from agent.errors import ConfigError
 from agent.files import read_text
 
 _ATTRIBUTE = "sessionmanager.samlattribute"
 _DESIGNATOR = "sessionmanager.samlattributedesignator"
 _PLACEHOLDER = re.compile(r"\$\{([^{}]*)\}")
-_DEEPEST_NESTING, _LONGEST_VALUE = 10, 1000
+_DEEPEST_NESTING, _LONGEST_VALUE, _MOST_CLAIMS = 10, 1000, 100
 
 
 @dataclass(frozen=True)
@@ -31,11 +33,10 @@ def read_connector(path: Path) -> ConnectorClaims:
         )
     identifying: dict[str, str | None] = {}
     for key in attributes:
-        _, name, text = _fields(properties, key, "namespace,name,value")
-        value = text if text and not re.search(r"\$(system)?\{", text) else None
+        name, value = _claim(properties, key, "namespace,name,value")
         if identifying.setdefault(name, value) != value:
             raise ConfigError(f"{key} gives {name} a second value.", "Keep one of the two.")
-    asked = dict.fromkeys(_fields(properties, key, "namespace,name")[1] for key in designators)
+    asked = dict.fromkeys(_claim(properties, key, "namespace,name")[0] for key in designators)
     read = {*attributes, *designators}
     numbered = (key for key in properties if re.fullmatch(rf"{_ATTRIBUTE}(designator)?\.\d+", key))
     return ConnectorClaims(
@@ -58,18 +59,30 @@ def _properties(path: Path) -> dict[str, str]:
 
 
 def _numbered(properties: dict[str, str], root: str) -> list[str]:
-    return list(takewhile(properties.__contains__, (f"{root}.{number}" for number in count(1))))
+    keys = list(takewhile(properties.__contains__, (f"{root}.{number}" for number in count(1))))
+    if len(keys) > _MOST_CLAIMS:
+        raise ConfigError(f"There are more than {_MOST_CLAIMS} of {root}.", "Keep those needed.")
+    return keys
 
 
-def _fields(properties: dict[str, str], key: str, form: str) -> list[str]:
+def _claim(properties: dict[str, str], key: str, form: str) -> tuple[str, str | None]:
+    """Its name, and its value unless that is left open."""
+    texts = _expanded(properties, key).split(",")
+    fields = [field for text in texts if (field := text.strip().strip('"'))]
+    if not 2 <= len(fields) <= len(form.split(",")) or "namespace" in fields[1]:
+        raise ConfigError(f"{key} is not valid.", f"Write it as {form}, in that order.")
+    name, value = convert(fields[1], ClaimName, f"The name in {key}", ""), "".join(fields[2:])
+    return str(name), value if value and not re.search(r"\$\w*\{", value) else None
+
+
+def _expanded(properties: dict[str, str], key: str) -> str:
+    def value_of(placeholder: re.Match[str]) -> str:
+        return properties.get(placeholder[1], placeholder[0])[: _LONGEST_VALUE + 1]
+
     text = properties[key]
     for _ in range(_DEEPEST_NESTING):
-        if len(text) > _LONGEST_VALUE:
-            raise ConfigError(
-                f"{key} is longer than {_LONGEST_VALUE} characters.", f"Write it as {form}."
-            )
-        text = _PLACEHOLDER.sub(lambda match: properties.get(match[1], match[0]), text)
-    fields = [field.strip() for field in text.split(",", 2)]
-    if len(fields) <= form.count(",") or not fields[1] or "${" in fields[1]:
-        raise ConfigError(f"{key} is not valid.", f"Write it as {form}.")
-    return fields
+        if len(text) <= _LONGEST_VALUE:
+            text = _PLACEHOLDER.sub(value_of, text)
+    if len(text) > _LONGEST_VALUE:
+        raise ConfigError(f"{key} is longer than {_LONGEST_VALUE} characters.", "Shorten it.")
+    return text

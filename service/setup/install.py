@@ -12,9 +12,11 @@ import tomlkit
 from agent.errors import AgentError, ConfigError
 from agent.files import write_atomically
 from service.setup.layout import SERVICE, Layout, system_root
-from service.setup.plan import KEYSTORE, Plan
+from service.setup.plan import KEYSTORE, KEYSTORE_FILE, Plan
 from service.system.secrets import SystemdCredential
 
+_PUBLIC, _FOR_SERVICE = 0o644, 0o640
+_PASSWORD_FILE = f"{KEYSTORE}.pw"
 _HEADER = """\
 # Written by `token-agent init`. After a change, run `token-agent check`.
 # Paths start at this folder. config.example.toml shows every key.
@@ -42,7 +44,9 @@ def check_room(path: Path, force: bool) -> None:
 
 
 def install(plan: Plan, layout: Layout, force: bool, tell: Callable[[str], None]) -> list[Path]:
-    files = [_beside(layout, name, content) for name, content in plan.copies.items()]
+    files = [_beside(layout, name, pem, _PUBLIC) for name, pem in plan.authorities.items()]
+    if plan.keystore:
+        files.append(_beside(layout, KEYSTORE_FILE, plan.keystore))
     if plan.password is not None:
         files += _password_files(plan.password, plan.tables["credentials"][KEYSTORE], layout, tell)
     if layout.config in (file.path for file in files):
@@ -70,7 +74,20 @@ def install(plan: Plan, layout: Layout, force: bool, tell: Callable[[str], None]
     return [file.path for file in files]
 
 
-def _beside(layout: Layout, name: str, content: bytes, system_mode: int = 0o640) -> File:
+def unused_password_files(plan: Plan, layout: Layout) -> list[Path]:
+    """What an earlier `init` stored, and this configuration does not use."""
+    keys = {key for table in plan.tables["credentials"].values() for key in table}
+    files = [] if "password_file" in keys else [layout.config.with_name(_PASSWORD_FILE)]
+    if layout.is_system and "password_credential" not in keys:
+        files += [_credential().file, _credential().drop_in]
+    return list(filter(os.path.lexists, files))
+
+
+def _credential() -> SystemdCredential:
+    return SystemdCredential(f"{SERVICE}.{KEYSTORE}", system_root())
+
+
+def _beside(layout: Layout, name: str, content: bytes, system_mode: int = _FOR_SERVICE) -> File:
     path = layout.config.with_name(name)
     if layout.is_system:
         return File(path, content, system_mode, layout.group, folder_mode=0o755)
@@ -86,7 +103,8 @@ def _config_file(plan: Plan, layout: Layout) -> File:
         content = (_HEADER + tomlkit.dumps(document)).encode()
     except UnicodeEncodeError:
         raise ConfigError("A value is not valid Unicode.", "Type it again.") from None
-    return _beside(layout, layout.config.name, content, system_mode=0o644)
+    has_login = "@" in plan.tables["ehealth"].get("proxy", "")
+    return _beside(layout, layout.config.name, content, _FOR_SERVICE if has_login else _PUBLIC)
 
 
 def _password_files(
@@ -94,7 +112,7 @@ def _password_files(
 ) -> list[File]:
     """Also names them in the keystore's table."""
     if layout.is_system:
-        credential = SystemdCredential(f"{SERVICE}.{KEYSTORE}", system_root())
+        credential = _credential()
         try:
             encrypted = File(credential.file, credential.encrypt(password))
         except AgentError as error:
@@ -102,9 +120,9 @@ def _password_files(
         else:
             table["password_credential"] = credential.name
             text = credential.drop_in_text.encode()
-            return [encrypted, File(credential.drop_in, text, 0o644, folder_mode=0o755)]
-    table["password_file"] = f"{KEYSTORE}.pw"
-    return [_beside(layout, table["password_file"], f"{password}\n".encode())]
+            return [encrypted, File(credential.drop_in, text, _PUBLIC, folder_mode=0o755)]
+    table["password_file"] = _PASSWORD_FILE
+    return [_beside(layout, _PASSWORD_FILE, f"{password}\n".encode())]
 
 
 def _is_other(file: File) -> bool:

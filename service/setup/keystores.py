@@ -14,6 +14,7 @@ from agent.errors import ConfigError
 from agent.files import read_bytes
 from agent.keys.certificates import check_usable
 from agent.keys.pkcs12 import Pkcs12
+from service.setup.layout import user_path
 from service.setup.questions import Questions
 
 _STAMP = r"\d{8}-\d{6}"
@@ -38,8 +39,7 @@ def environment_of(path: Path) -> str | None:
 
 def usual_folders() -> list[Path]:
     homes = ["~", f"~{os.environ.get('SUDO_USER', '')}"]
-    folders = (Path(os.path.expanduser(home), "ehealth/keystore") for home in homes)  # noqa: PTH111
-    return list(dict.fromkeys(folder for folder in folders if folder.is_absolute()))
+    return list(dict.fromkeys(user_path(f"{home}/ehealth/keystore") for home in homes))
 
 
 def keystores_in(folders: list[Path]) -> list[Path]:
@@ -56,19 +56,34 @@ def keystores_in(folders: list[Path]) -> list[Path]:
 
 
 def choose_keystore(options: Namespace, questions: Questions) -> Path | None:
-    """None if there is none in the usual places."""
-    named = options.keystore
-    if named and not os.path.isdir(named):  # noqa: PTH112 (pathlib raises for a closed folder)
-        return Path(named)
-    found = keystores_in([named] if named else usual_folders())
-    if named and not found:
-        raise ConfigError(f"There is no keystore in {named}.", "Name the .p12 file itself.")
+    """None if there is none in the usual places, and nobody names one."""
+    found = _keystores_at(options.keystore) if options.keystore else keystores_in(usual_folders())
+    if not found and questions.can_ask:
+        question = "Where is the keystore (.p12)? To use an eID alone, leave this empty:"
+        found = questions.ask(question, "--keystore FILE", _typed_place)
     if options.environment:
         found = [p for p in found if environment_of(p) in (options.environment, None)] or found
     if len(found) < 2:
         return next(iter(found), None)
     labels = [f"{path} ({environment_of(path) or 'environment unknown'})" for path in found]
     return found[questions.pick("Which keystore?", "--keystore FILE", labels)]
+
+
+def _keystores_at(place: Path) -> list[Path]:
+    found = keystores_in([place]) if os.path.isdir(place) else [place]  # noqa: PTH112 (never raises)
+    if not found:
+        raise ConfigError(f"There is no keystore in {place}.", "Name the .p12 file itself.")
+    return found
+
+
+def _typed_place(answer: str) -> list[Path]:
+    if not answer:
+        return []
+    # A file that is dragged onto a terminal comes in quotes, or with its spaces escaped.
+    place = user_path(re.sub(r"\\([ =])", r"\1", answer.strip("'\"")))
+    if not os.access(place, os.R_OK):
+        raise ConfigError(f"Cannot read {place}.", "Check the path.")
+    return _keystores_at(place)
 
 
 def open_keystore(

@@ -1,7 +1,6 @@
 """Where a configuration and its files go: to the system's service, or beside one private file."""
 
 import os
-import sys
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cache
@@ -26,6 +25,10 @@ class Layout:
         return self.group is not None
 
 
+def user_path(text: str) -> Path:
+    return Path(os.path.expanduser(text)).absolute()  # noqa: PTH111 (pathlib raises for ~unknown)
+
+
 def system_root() -> Path:
     """A trial or a test names a folder that stands in for `/`."""
     folder = os.environ.get("TOKEN_AGENT_SYSTEM_ROOT")
@@ -41,15 +44,11 @@ def service_group() -> int | None:
     return _service_group(system_root())
 
 
-def is_administrator() -> bool:
-    return sys.platform == "linux" and (os.geteuid() == 0 or system_root() != _REAL_ROOT)
-
-
 def layout_to_write(option: str | None) -> Layout:
     if named := locate.named_file(option):
-        return Layout(Path(named))
-    if is_administrator() and (group := service_group()) is not None:
-        return Layout(system_config(), group)
+        return layout_of(named)
+    if service_group() is not None and os.access(system_root() / "etc", os.W_OK):
+        return layout_of(str(system_config()))
     return Layout(Path(locate.user_file()))
 
 

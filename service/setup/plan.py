@@ -5,11 +5,12 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
+from cryptography.hazmat.primitives.serialization import Encoding
+
 from agent.config.convert import choose, convert
 from agent.config.load import from_tables
 from agent.config.values import Email
 from agent.errors import ConfigError
-from agent.files import MIB, read_bytes
 from agent.keys.certificates import read_certificates
 from agent.keys.party import Party, party_of
 from agent.sts.claims import ClaimSet
@@ -27,6 +28,7 @@ from service.setup.questions import Questions
 
 ENVIRONMENTS = ("production", "acceptance", "integration")
 KEYSTORE, CARD = "keystore", "eid"
+KEYSTORE_FILE = "keystore.p12"  # eHealth's own name for it holds the SSIN
 
 _PASSED_ON = ("product", "proxy", "services_url", "api_url")
 _AUTHORITIES = {"tls_ca_file": "tls-ca.crt", "signer_ca_file": "signer-ca.crt"}
@@ -35,7 +37,8 @@ _AUTHORITIES = {"tls_ca_file": "tls-ca.crt", "signer_ca_file": "signer-ca.crt"}
 @dataclass
 class Plan:
     tables: dict[str, Any] = field(default_factory=dict)
-    copies: dict[str, bytes] = field(default_factory=dict, repr=False)  # beside the configuration
+    authorities: dict[str, bytes] = field(default_factory=dict)  # by file name
+    keystore: bytes | None = field(default=None, repr=False)
     password: str | None = field(default=None, repr=False)  # the keystore's, to be stored
 
 
@@ -84,10 +87,15 @@ def _keystore(
 def _check_keys(
     options: Namespace, keystore: ChosenKeystore | None, holder: Party | None, card: Party | None
 ) -> None:
-    if not keystore and (not card or options.stdin or options.password_file or options.fallback):
+    if not keystore and not card:
         raise ConfigError(
             f"There is no keystore in {' or '.join(map(str, usual_folders()))}.",
             "Name one with --keystore FILE, or give --no-keystore to use an eID alone.",
+        )
+    if not keystore and (options.stdin or options.password_file or options.fallback):
+        raise ConfigError(
+            "--password-file, --stdin and --fallback are for a keystore, and there is none.",
+            "Name one with --keystore FILE, or leave them out.",
         )
     if card and holder and holder != card and (holder.is_person or options.fallback):
         raise ConfigError(
@@ -118,8 +126,11 @@ def _ehealth(
     table |= {key: value for key in _PASSED_ON if (value := getattr(options, key))}
     for key, name in _AUTHORITIES.items():
         if path := getattr(options, key):
-            read_certificates(path, f"`{key}`")
-            table[key], plan.copies[name] = name, read_bytes(path, f"`{key}`", limit=4 * MIB)
+            # The certificates alone: the copy is public, and a PEM file may hold a key too.
+            pems = (
+                found.public_bytes(Encoding.PEM) for found in read_certificates(path, f"`{key}`")
+            )
+            table[key], plan.authorities[name] = name, b"".join(pems)
     return table
 
 
@@ -128,10 +139,9 @@ def _credentials(
 ) -> dict[str, dict[str, str]]:
     tables = {}
     if keystore:
-        name = f"{KEYSTORE}.p12"  # eHealth's own name for it holds the SSIN
-        plan.copies[name] = keystore.content
+        plan.keystore = keystore.content
         plan.password = None if options.no_stored_password else keystore.password
-        tables[KEYSTORE] = {"type": "pkcs12", "path": name}
+        tables[KEYSTORE] = {"type": "pkcs12", "path": KEYSTORE_FILE}
         if options.alias:
             tables[KEYSTORE]["alias"] = options.alias
     if card:

@@ -36,7 +36,7 @@ def claim_keys(
 def check_numbers(claims: dict[str, str], identity: Party | None) -> None:
     """A properties file is often a colleague's, and the STS would refuse its numbers."""
     for uri, number in _numbers_of(identity).items():
-        if ":certificateholder:" in uri and claims.get(uri, number) != number:
+        if claims.get(uri, number) != number:
             raise ConfigError(
                 f"The claim {uri} is {claims[uri]}, but the certificate names {number}.",
                 "Use this holder's own properties file, or correct the claim with --claim.",
