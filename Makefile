@@ -1,6 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/pip install --quiet --disable-pip-version-check --editable
+COMPILE := $(BIN)/python -m compileall -q agent service
 INSTALLED := .venv/.installed
 DEV_INSTALLED := .venv/.dev-installed
 
@@ -19,6 +20,7 @@ soak: test-tools $(DEV_INSTALLED)
 bench: test-tools $(INSTALLED)
 	@scripts/system-packages benchmarks/system-packages.txt
 	$(INSTALL) '.[bench]'
+	@$(COMPILE)
 	$(BIN)/python -m benchmarks $(ARGS)
 
 deb:
@@ -53,8 +55,10 @@ $(BIN)/pip:
 
 $(INSTALLED): pyproject.toml | $(BIN)/pip
 	$(INSTALL) .
+	@$(COMPILE)
 	@touch $@
 
 $(DEV_INSTALLED): pyproject.toml | $(BIN)/pip test-tools
 	$(INSTALL) '.[dev]'
+	@$(COMPILE)
 	@touch $@ $(INSTALLED)

@@ -2,6 +2,7 @@
 
 import asyncio
 import logging
+import sys
 import time
 from contextlib import suppress
 from datetime import UTC, datetime
@@ -27,8 +28,8 @@ class Clock:
 
     def steady(self) -> float:
         """Seconds that nobody can set. Where the system allows it, they include sleep."""
-        if hasattr(time, "CLOCK_BOOTTIME"):
-            return float(time.clock_gettime(time.CLOCK_BOOTTIME))
+        if sys.platform == "linux":
+            return time.clock_gettime(time.CLOCK_BOOTTIME)
         return time.monotonic()
 
     async def wait(self, seconds: float, wake: asyncio.Event | None = None) -> None:

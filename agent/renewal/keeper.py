@@ -42,7 +42,7 @@ class Keeper:
     async def read(self, min_validity: float = 0) -> Token:
         """A valid token. If an attempt cannot give `min_validity`, the old one is still better."""
         token = self.profile.token()
-        if token and schedule.lasts(token.assertion, min_validity, self._clock.now()):
+        if token and (not min_validity or self._lasts(token, min_validity)):
             return token
         await self.profile.keys.first_look()
         if self._attempt or self._read_may_start():
@@ -103,6 +103,9 @@ class Keeper:
                 self._timer_ran = steady
                 self._start()
         return min(wait, token.assertion.not_on_or_after - now) if token else wait
+
+    def _lasts(self, token: Token, seconds: float) -> bool:
+        return schedule.lasts(token.assertion, seconds, self._clock.now())
 
     def _read_may_start(self) -> bool:
         failure, steady = self.profile.record.failure, self._clock.steady()

@@ -1,44 +1,34 @@
 """What every request goes through: identify the caller, check the right, run, account for it."""
 
-from __future__ import annotations
-
 import logging
 import math
-from collections.abc import Awaitable, Callable
-from typing import TYPE_CHECKING
 
 import msgspec
 from aiohttp import web
 
 from agent.errors import AgentError, Locked, NoCard, Unauthenticated, unexpected
 from service.api.access import STRANGER, Caller, check_host, check_origin
-from service.api.route import Call, Route
-
-if TYPE_CHECKING:
-    from service.api.server import Api
+from service.api.route import Call
 
 log = logging.getLogger(__name__)
 
 _REFUSALS = (401, 403, 429)
 
 
-def guarded(api: Api, route: Route) -> Callable[[web.Request], Awaitable[web.StreamResponse]]:
-    async def handle(request: web.Request) -> web.StreamResponse:
-        call = Call(request, route, STRANGER, api)
-        try:
-            admit(call)
-            response, result = await route.handler(call), "ok"
-        except Exception as error:
-            if not isinstance(error, AgentError):
-                log.exception("Unexpected fault in %s.", route.action)
-                error = unexpected(error)
-            if route.right == "sign" and isinstance(error, Locked | NoCard):
-                _tell_prompts(api, error)
-            response, result = _problem_reply(call, error), error.code
-        _account(call, response.status, result)
-        return response
-
-    return handle
+async def guarded(call: Call) -> web.StreamResponse:
+    route = call.route
+    try:
+        admit(call)
+        response, result = await route.handler(call), "ok"
+    except Exception as error:
+        if not isinstance(error, AgentError):
+            log.exception("Unexpected fault in %s.", route.action)
+            error = unexpected(error)
+        if route.right == "sign" and isinstance(error, Locked | NoCard):
+            _tell_prompts(call, error)
+        response, result = _problem_reply(call, error), error.code
+    _account(call, response.status, result)
+    return response
 
 
 def admit(call: Call) -> None:
@@ -47,7 +37,7 @@ def admit(call: Call) -> None:
 
 
 def _identify(call: Call) -> Caller:
-    connection, access, proof = call.connection, call.api.access, call.proof
+    connection, access, proof = call.request.protocol, call.api.access, call.proof
     if isinstance(proof, str):
         headers = call.request.headers
         check_host(headers.get("Host", ""))
@@ -80,10 +70,10 @@ def _authorise(call: Call) -> None:
         raise caller.lacks(right)
 
 
-def _tell_prompts(api: Api, error: AgentError) -> None:
-    if credential := api.parts.credentials.get(error.facts.get("credential", "")):
-        credential.missed_at = api.parts.clock.now()
-        api.changed.send()
+def _tell_prompts(call: Call, error: AgentError) -> None:
+    if credential := call.parts.credentials.get(error.facts.get("credential", "")):
+        credential.missed_at = call.parts.clock.now()
+        call.api.changed.send()
 
 
 def _problem_reply(call: Call, error: AgentError) -> web.Response:

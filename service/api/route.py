@@ -6,6 +6,7 @@ import asyncio
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
 from contextlib import AsyncExitStack, asynccontextmanager
 from dataclasses import dataclass, field
+from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import msgspec
@@ -54,7 +55,7 @@ class Route:
     other_replies: Mapping[int | str, str] = field(default_factory=dict)
     polled: bool = False  # programs repeat it all day, so the audit trail counts it
 
-    @property
+    @cached_property
     def action(self) -> str:
         return self.handler.__name__
 
@@ -70,20 +71,21 @@ class Routes(list[Route]):
         return register
 
 
+class Request(web.BaseRequest):
+    protocol: Connection
+    match_info: Mapping[str, str]  # the values of the path's parameters
+
+
 @dataclass(slots=True)
 class Call:
-    request: web.Request
+    request: Request
     route: Route
     caller: Caller
     api: Api
 
     @property
-    def connection(self) -> Connection:
-        return self.request.protocol  # type: ignore[return-value]
-
-    @property
     def proof(self) -> Proof:
-        return self.connection.peer or self.request.headers.get("Authorization", "")
+        return self.request.protocol.peer or self.request.headers.get("Authorization", "")
 
     @property
     def parts(self) -> Parts:
@@ -135,6 +137,8 @@ class Call:
                 while max(size, self.request.content_length or 0) <= limit:
                     if content.at_eof() or size > pause_at:
                         return content.at_eof()
+                    if not chunks:
+                        await self._ask_for_body()
                     chunks.append(await content.readany())
                     size += len(chunks[-1])
         except (OSError, HttpProcessingError, web.RequestPayloadError):
@@ -144,6 +148,16 @@ class Call:
             ) from None
         amount = f"{limit >> 20} MiB" if limit >> 20 else f"{limit >> 10} KiB"
         raise TooLarge(f"The request's body is larger than {amount}.", "Send a smaller one.")
+
+    async def _ask_for_body(self) -> None:
+        """curl and .NET hold a body back until they hear that it is wanted."""
+        request = self.request
+        if request.headers.get("Expect", "").lower() == "100-continue" and request.version >= (
+            1,
+            1,
+        ):
+            await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
+            request.writer.output_size = 0  # the reply has not begun
 
     async def json(self, kind: type[T], limit: int = LARGEST_JSON) -> T:
         async with self.body(limit) as data:

@@ -9,20 +9,22 @@ from collections import Counter
 from collections.abc import AsyncIterator, Awaitable, Callable
 from contextlib import AsyncExitStack, ExitStack, asynccontextmanager
 from functools import partial
+from typing import Any
 
 from aiohttp import web
 from aiohttp.http import HttpProcessingError
 
 from agent.config.values import Address
-from agent.errors import AgentError, MethodNotAllowed, NotFound
+from agent.errors import AgentError
 from agent.files import write_atomically
 from agent.signals import Signal
-from service.api.access import OWNER, Access
+from service.api.access import OWNER, STRANGER, Access
 from service.api.audit import Audit
 from service.api.connection import Connection
 from service.api.guard import guarded
 from service.api.pages import Pages
-from service.api.route import Call, Route
+from service.api.route import Call, Request
+from service.api.router import Router
 from service.api.routes import ROUTES
 from service.parts import Parts
 from service.system.listeners import BACKLOG
@@ -53,6 +55,7 @@ class Api:
         self.requests: Counter[tuple[str, int]] = Counter()
         self.changed = Signal()  # a profile, a credential or the configuration
         self.reload_error: AgentError | None = None
+        self._router = Router(ROUTES)
         self._owner_key = secrets.token_urlsafe(32)
         self._subscriptions = ExitStack()
         self.use(parts)
@@ -70,12 +73,16 @@ class Api:
 
     @asynccontextmanager
     async def serving(self, sockets: list[socket.socket]) -> AsyncIterator[None]:
-        runner = web.AppRunner(self._application(), shutdown_timeout=SHUTDOWN_GRACE)
+        # Not an Application: each read would pay for layers that nothing here uses.
+        handle: Any = self._handle
+        server = web.Server(
+            handle, request_factory=partial(Request, loop=asyncio.get_running_loop())
+        )
+        runner = web.ServerRunner(server, shutdown_timeout=SHUTDOWN_GRACE)
         await runner.setup()
-        assert runner.server
         accept = partial(
             Connection,
-            runner.server,
+            server,
             {},
             access_log=None,
             logger=log,
@@ -99,11 +106,9 @@ class Api:
         log.info("Listening on %s.", name)
         return await asyncio.get_running_loop().create_server(accept, sock=sock, backlog=BACKLOG)
 
-    def _application(self) -> web.Application:
-        application = web.Application()
-        for route in (*self.routes, Route("*", "/{rest:(?s:.*)}", None, no_route)):
-            application.router.add_route(route.method, route.path, guarded(self, route))
-        return application
+    async def _handle(self, request: Request) -> web.StreamResponse:
+        route, request.match_info = await self._router.find(request)
+        return await guarded(Call(request, route, STRANGER, self))
 
     def _leave_key_for_commands(self) -> None:
         """Without a Unix socket, the owner proves who they are by reading the state folder."""
@@ -112,13 +117,3 @@ class Api:
             write_atomically(self.parts.store.folder / "owner.json", json.dumps(door).encode())
         except OSError as error:
             log.warning("Commands cannot reach the agent: state folder: %s.", error.strerror)
-
-
-async def no_route(call: Call) -> web.StreamResponse:
-    methods: set[str] = set()
-    for resource in call.request.app.router.resources():
-        methods |= (await resource.resolve(call.request))[1]
-    if allowed := sorted(methods - {"*"}):
-        remedy = f"Use {' or '.join(allowed)}."
-        raise MethodNotAllowed("This route does not take that method.", remedy, allow=allowed)
-    raise NotFound("There is no such route.", "See /openapi.json for the routes.")

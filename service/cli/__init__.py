@@ -43,6 +43,11 @@ COMMANDS = {
 _FAILED, _WRONG_CALL, _INTERRUPTED = 1, 2, 130
 
 
+class _Help(argparse.RawDescriptionHelpFormatter):
+    def __init__(self, prog: str) -> None:
+        super().__init__(prog, width=80)  # asking the terminal would slow every command's start
+
+
 def main(arguments: list[str] | None = None) -> int:
     try:
         options = _parse(sys.argv[1:] if arguments is None else arguments)
@@ -51,9 +56,8 @@ def main(arguments: list[str] | None = None) -> int:
     except KeyboardInterrupt:
         return _INTERRUPTED
     except BrokenPipeError:
-        os.dup2(
-            os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno()
-        )  # or Python complains at exit
+        nowhere = os.open(os.devnull, os.O_WRONLY)
+        os.dup2(nowhere, sys.stdout.fileno())  # or Python complains at exit
         return _FAILED
     except Exception as error:
         if os.environ.get("TOKEN_AGENT_DEBUG"):
@@ -73,7 +77,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         prog="token-agent",
         description="Gets, renews and serves eHealth tokens for every program on this computer.",
         epilog=f"commands:\n{listing}\n`token-agent COMMAND --help` tells more.",
-        formatter_class=argparse.RawDescriptionHelpFormatter,
+        formatter_class=_Help,
     )
     front.add_argument("--version", action="version", version=f"token-agent {__version__}")
     _common_options(front)
@@ -91,7 +95,9 @@ def command_parser(command: str) -> argparse.ArgumentParser:
     module_name, summary = COMMANDS[command]
     module, name = importlib.import_module(f"service.cli.{module_name}"), command.replace("-", "_")
     parser = argparse.ArgumentParser(
-        prog=f"token-agent {command}", description=f"{summary[0].upper()}{summary[1:]}."
+        prog=f"token-agent {command}",
+        description=f"{summary[0].upper()}{summary[1:]}.",
+        formatter_class=_Help,
     )
     parser.set_defaults(run=getattr(module, name, None))
     _common_options(parser)

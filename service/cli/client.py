@@ -2,18 +2,15 @@
 
 from __future__ import annotations
 
-import http.client
-import json
 import os
 import socket
 import sys
 from argparse import Namespace
-from contextlib import suppress
-from urllib.parse import quote
 
 from agent.config import locate
 from agent.errors import AgentError, ConfigError, Forbidden
 from agent.files import read_text
+from service.cli.exchange import Reply, exchange
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
@@ -22,24 +19,10 @@ if TYPE_CHECKING:
 PATIENCE = 300  # an attempt, or a person at a pin pad, may take minutes
 
 
-class _UnixConnection(http.client.HTTPConnection):
-    def __init__(self, path: str) -> None:
-        super().__init__("localhost", timeout=PATIENCE)
-        self.path = path
-
-    def connect(self) -> None:
-        if sys.platform == "win32":
-            raise OSError("this system has no Unix sockets")
-        self.sock = socket.socket(socket.AF_UNIX)
-        self.sock.connect(self.path)
-        self.sock.settimeout(self.timeout)
-
-
 class Client:
     def __init__(self, options: Namespace) -> None:
         self._options = options
         self._headers: dict[str, str] = {}
-        self._connection: http.client.HTTPConnection
         config, agent = ("", {}) if options.socket else _agent_table(options.config)
         path = options.socket or agent.get("socket", sys.platform != "win32")
         if path is False:
@@ -47,7 +30,6 @@ class Client:
             self._use_tcp(locate.resolve(folder, config) if folder else locate.default_state_dir())
         else:
             self.place = _default_socket() if path is True else locate.resolve(str(path), config)
-            self._connection = _UnixConnection(self.place)
 
     def open(
         self,
@@ -55,29 +37,30 @@ class Client:
         path: str,
         body: bytes | None = None,
         headers: dict[str, str] | None = None,
-    ) -> http.client.HTTPResponse:
+    ) -> Reply:
         """The reply, not yet read. The agent's own problem replies are raised."""
         try:
-            # It may refuse before the body's end, and has then said why.
-            with suppress(BrokenPipeError):
-                self._connection.request(method, path, body, self._headers | (headers or {}))
-            response = self._connection.getresponse()
-        except (OSError, http.client.HTTPException) as error:
-            self._connection.close()
+            with self._connect() as connection:
+                reply = exchange(
+                    connection, method, path, self._headers | (headers or {}), body or b""
+                )
+        except (OSError, ValueError) as error:
             raise AgentError(
                 f"Cannot reach the agent at {self.place}: "
                 f"{getattr(error, 'strerror', None) or error}.",
                 "If it is not running, start it with `token-agent run` or as a service. "
                 "If it is, name its configuration with --config or its socket with --socket.",
             ) from None
-        is_problem = response.headers.get_content_type() == "application/problem+json"
-        if is_problem and "X-Relayed" not in response.headers:
-            raise AgentError.from_problem(json.load(response))
-        return response
+        is_problem = reply.headers.get("Content-Type") == "application/problem+json"
+        if is_problem and "X-Relayed" not in reply.headers:
+            raise AgentError.from_problem(_from_json(reply.read()))
+        return reply
 
     def json(self, method: str, path: str, value: object = None) -> Any:
+        import json
+
         body = None if value is None else json.dumps(value).encode()
-        return json.loads(self.open(method, path, body).read() or "null")
+        return _from_json(self.open(method, path, body).read())
 
     def profile_path(self, name: str | None) -> str:
         return f"/v1/profiles/{segment(name or self._only_profile())}"
@@ -92,16 +75,30 @@ class Client:
             names = list(locate.read_toml(config).get("profiles", ()))
         return only(names, "profile")
 
+    def _connect(self) -> socket.socket:
+        if "Authorization" in self._headers:
+            host, _, port = self.place.rpartition(":")
+            return socket.create_connection((host.strip("[]"), int(port)), PATIENCE)
+        if sys.platform == "win32":
+            raise OSError("this system has no Unix sockets")
+        connection = socket.socket(socket.AF_UNIX)
+        try:
+            connection.connect(self.place)  # without a timeout, it waits out a full backlog
+        except OSError:
+            connection.close()
+            raise
+        connection.settimeout(PATIENCE)
+        return connection
+
     def _use_tcp(self, state_dir: str) -> None:
         try:
-            door = json.loads(read_text(os.path.join(state_dir, "owner.json"), "the owner's key"))
+            door = _from_json(read_text(os.path.join(state_dir, "owner.json"), "the owner's key"))
         except (ConfigError, ValueError):
             raise AgentError(
                 "Cannot reach the agent: its state folder holds no key that this user may read.",
                 "Start the agent with `token-agent run`, and run commands as the same user.",
             ) from None
         self.place = door["address"]
-        self._connection = http.client.HTTPConnection(self.place, timeout=PATIENCE)
         self._headers["Authorization"] = f"Bearer {door['key']}"
 
 
@@ -115,7 +112,17 @@ def only(names: list[str], kind: str) -> str:
 
 
 def segment(name: str) -> str:
+    if name.isascii() and name.isalnum():
+        return name
+    from urllib.parse import quote
+
     return quote(name, safe="", errors="surrogateescape")
+
+
+def _from_json(data: bytes | str) -> Any:
+    import json
+
+    return json.loads(data or "null")
 
 
 def _agent_table(option: str | None) -> tuple[str, dict[str, Any]]:

@@ -1,12 +1,12 @@
 """`sign` and `call`."""
 
 from argparse import ArgumentParser, Namespace
-from http.client import HTTPResponse
 from urllib.parse import quote
 
 from agent.errors import BadRequest
 from agent.files import MIB
 from service.cli.client import Client
+from service.cli.exchange import Reply
 from service.cli.input import read_input
 from service.cli.output import say, show_bytes
 from service.cli.tokens import profile_option
@@ -44,7 +44,7 @@ def _message_options(parser: ArgumentParser) -> None:
     parser.add_argument("--content-type", default="text/xml", help="for attachments or a charset")
 
 
-def _post(options: Namespace, route: str, headers: dict[str, str]) -> HTTPResponse:
+def _post(options: Namespace, route: str, headers: dict[str, str]) -> Reply:
     message, client = read_input(options.file, 32 * MIB), Client(options)
     headers["Content-Type"] = options.content_type
     if not all(value.isascii() and value.isprintable() for value in headers.values()):

@@ -86,7 +86,7 @@ async def test_token_imports_nothing_heavy(practice):
     finished = await run("token", "--socket", str(practice.socket), PYTHONPROFILEIMPORTTIME="1")
     imported = {line.split("|")[-1].strip() for line in finished.err.splitlines()}
     assert finished.status == 0 and "service.cli.client" in imported
-    assert not imported & {"aiohttp", "lxml", "cryptography", "asyncio", "msgspec"}
+    assert not imported & {"aiohttp", "lxml", "cryptography", "asyncio", "msgspec", "http.client"}
 
 
 async def test_check_is_offline(practice):

@@ -11,6 +11,7 @@ from aiohttp import web
 
 from agent.renewal.keeper import Keeper
 from agent.renewal.record import Token
+from service.api.prepared import Prepared
 from service.api.route import Call, Routes, json_reply
 from service.api.views import ProfileView, TokenView, profile_view, token_view
 
@@ -30,22 +31,23 @@ _READ = {
 }
 
 
-class _Prepared:
-    """A token's replies as bytes, made once."""
+class _Replies:
+    """A token's replies, made once."""
 
     def __init__(self, token: Token) -> None:
         self.token = token
         self.etag = f'"{quote(token.assertion.id)}"'
-        self.xml = self._reply(token.assertion.xml.encode(), "application/xml; charset=utf-8")
-        self.json = self._reply(
+        self.xml = self._prepared(token.assertion.xml.encode(), "application/xml; charset=utf-8")
+        self.json = self._prepared(
             msgspec.json.encode(token_view(token.assertion)), "application/json"
         )
 
-    def _reply(self, body: bytes, content_type: str) -> tuple[bytes, dict[str, str]]:
-        return body, {"Content-Type": content_type, "ETag": self.etag, "Cache-Control": "no-store"}
+    def _prepared(self, body: bytes, content_type: str) -> Prepared:
+        headers = {"Content-Type": content_type, "ETag": self.etag, "Cache-Control": "no-store"}
+        return Prepared(body, headers)
 
 
-_prepared: WeakKeyDictionary[Keeper, _Prepared] = WeakKeyDictionary()
+_replies: WeakKeyDictionary[Keeper, _Replies] = WeakKeyDictionary()
 
 
 @routes.add("GET", "/v1/profiles", "token", gives=list[ProfileView], polled=True)
@@ -63,17 +65,17 @@ async def read_profile(call: Call) -> web.Response:
 
 
 @routes.add("GET", "/v1/profiles/{profile}/assertion", "token", gives="application/xml", **_READ)
-async def read_assertion(call: Call) -> web.Response:
+async def read_assertion(call: Call) -> web.StreamResponse:
     """The assertion, as UTF-8 XML that stands alone and verifies."""
-    prepared = await _read(call)
-    return _unless_known(call, prepared.etag, *prepared.xml)
+    replies = await _read(call)
+    return _unless_known(call, replies.etag, replies.xml)
 
 
 @routes.add("GET", "/v1/profiles/{profile}/token", "token", gives=TokenView, **_READ)
-async def read_token(call: Call) -> web.Response:
+async def read_token(call: Call) -> web.StreamResponse:
     """The assertion with its id, validity and attributes."""
-    prepared = await _read(call)
-    return _unless_known(call, prepared.etag, *prepared.json)
+    replies = await _read(call)
+    return _unless_known(call, replies.etag, replies.json)
 
 
 @routes.add("POST", "/v1/profiles/{profile}/renew", "admin", gives=TokenView)
@@ -104,17 +106,17 @@ async def _views(call: Call, keepers: list[Keeper]) -> list[ProfileView]:
     return views
 
 
-async def _read(call: Call) -> _Prepared:
+async def _read(call: Call) -> _Replies:
     keeper = call.keeper
     token = await keeper.read(call.query("min_validity") or 0)
-    prepared = _prepared.get(keeper)
-    if prepared is None or prepared.token is not token:
-        prepared = _prepared[keeper] = _Prepared(token)
-    return prepared
+    replies = _replies.get(keeper)
+    if replies is None or replies.token is not token:
+        replies = _replies[keeper] = _Replies(token)
+    return replies
 
 
-def _unless_known(call: Call, etag: str, body: bytes, headers: dict[str, str]) -> web.Response:
+def _unless_known(call: Call, etag: str, reply: Prepared) -> web.StreamResponse:
     known = call.request.headers.get("If-None-Match")
     if known and (etag in known or known == "*"):
         return web.Response(status=304, headers={"ETag": etag})
-    return web.Response(body=body, headers=headers)
+    return reply.reply_to(call.request)

@@ -1,0 +1,47 @@
+"""Finds a request's route. aiohttp does the matching; what programs poll is remembered."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+from aiohttp import web
+
+from agent.errors import MethodNotAllowed, NotFound
+from service.api.route import Call, Request, Route
+
+MOST_REMEMBERED = 1024
+
+Match = tuple[Route, Mapping[str, str]]  # with the values of the path's parameters
+
+
+class Router:
+    def __init__(self, routes: Iterable[Route]) -> None:
+        matcher: Any = web.UrlDispatcher()  # it is typed for an Application's handlers
+        self._resolve = matcher.resolve
+        self._routes = {matcher.add_route(r.method, r.path, r.handler): r for r in routes}
+        self._remembered: dict[tuple[str, str], Match] = {}
+
+    async def find(self, request: Request) -> Match:
+        key = request.method, request.rel_url.raw_path
+        if match := self._remembered.get(key):
+            return match
+        found = await self._resolve(request)
+        if found.http_exception:
+            return _no_route(sorted(getattr(found.http_exception, "allowed_methods", ()))), {}
+        match = self._routes[found.route], dict(found)
+        if match[0].polled:
+            if len(self._remembered) >= MOST_REMEMBERED:
+                self._remembered.clear()
+            self._remembered[key] = match
+        return match
+
+
+def _no_route(allowed: list[str]) -> Route:
+    """A route like any other, so that only a caller whom the guard lets in learns of it."""
+
+    async def no_route(call: Call) -> web.StreamResponse:
+        if allowed:
+            remedy = f"Use {' or '.join(allowed)}."
+            raise MethodNotAllowed("This route does not take that method.", remedy, allow=allowed)
+        raise NotFound("There is no such route.", "See /openapi.json for the routes.")
+
+    return Route("*", "*", None, no_route)

@@ -1,0 +1,48 @@
+"""One HTTP/1.0 exchange with our own daemon, whose reply is unchunked and ends with the connection.
+
+Importing http.client would double the time that `token-agent token` takes.
+"""
+
+import socket
+from collections.abc import Iterator
+from contextlib import suppress
+
+from agent.errors import AgentError
+
+
+class Reply:
+    """Raises OSError or ValueError if no reply comes. It closes the socket when it is read."""
+
+    def __init__(self, connection: socket.socket) -> None:
+        self._stream = connection.makefile("rb")
+        self.status = int(self._line()[9:12])
+        fields = (line.partition(":") for line in iter(self._line, ""))
+        self.headers = {name.title(): value.strip() for name, _, value in fields}
+
+    def __iter__(self) -> Iterator[bytes]:
+        with self._stream:
+            yield from self._stream
+
+    def read(self) -> bytes:
+        with self._stream:
+            body = self._stream.read()
+        if len(body) != int(self.headers.get("Content-Length", len(body))):
+            raise AgentError("The agent's reply was cut off.", "Check that it runs, and try again.")
+        return body
+
+    def _line(self) -> str:
+        if line := self._stream.readline(65536):
+            return line.decode("latin-1").strip()
+        raise ConnectionError("it closed the connection")
+
+
+def exchange(
+    connection: socket.socket, method: str, path: str, headers: dict[str, str], body: bytes
+) -> Reply:
+    fields = {"Host": "localhost", "Content-Length": str(len(body)), **headers}
+    lines = [f"{method} {path} HTTP/1.0", *(f"{name}: {value}" for name, value in fields.items())]
+    if not all(line.isascii() and line.isprintable() for line in lines):
+        raise ValueError("the request's head is not plain text")
+    with suppress(BrokenPipeError):  # it may refuse before the body's end, and has then said why
+        connection.sendall("\r\n".join((*lines, "", "")).encode() + body)
+    return Reply(connection)
