@@ -4,6 +4,7 @@ import re
 from dataclasses import dataclass
 from email.message import Message
 from email.parser import BytesHeaderParser
+from functools import lru_cache
 
 from agent.errors import BadRequest, TooLarge
 
@@ -28,14 +29,20 @@ class Package:
 
 
 def unpack(data: bytes, content_type: str) -> Package:
-    outer = Message()
-    outer["Content-Type"] = content_type
-    boundary = outer.get_boundary() if outer.get_content_type() == "multipart/related" else None
+    outer, boundary, charset = _read_content_type(content_type)
     if boundary and content_type.isascii() and f"--{boundary}".encode() in data[:4096]:
         return _root_part(data, outer, boundary.encode())
     if data[:64].lstrip().startswith((b"--", b"MIME-Version", b"Content-Type")):
         raise _refusal("its Content-Type is not multipart/related with its boundary")
-    return Package(data, outer.get_content_charset())
+    return Package(data, charset)
+
+
+@lru_cache(maxsize=8)  # a caller sends the same one all day
+def _read_content_type(content_type: str) -> tuple[Message, str | None, str | None]:
+    outer = Message()
+    outer["Content-Type"] = content_type
+    boundary = outer.get_boundary() if outer.get_content_type() == "multipart/related" else None
+    return outer, boundary, outer.get_content_charset()
 
 
 def _root_part(data: bytes, outer: Message, boundary: bytes) -> Package:

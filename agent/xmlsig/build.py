@@ -19,16 +19,19 @@ class Namespace:
         self, name: str, *content: Element | str | Mapping[str, str], **attributes: str
     ) -> Element:
         """An element with the given children, text and attributes."""
-        for mapping in content:
-            if isinstance(mapping, Mapping):
-                attributes |= mapping
-        used = [self, *(ns for ns in _OF_ATTRIBUTES if any(ns[""] in key for key in attributes))]
-        element = etree.Element(self[name], attributes, {ns.prefix: ns.uri for ns in used})
+        text, children, namespaces = None, [], {self.prefix: self.uri}
         for part in content:
             if isinstance(part, str):
-                element.text = part
+                text = part
             elif isinstance(part, Element):
-                element.append(part)
+                children.append(part)
+            else:
+                attributes |= part
+                used = (ns for key in part for ns in _OF_ATTRIBUTES if key.startswith(ns[""]))
+                namespaces |= {ns.prefix: ns.uri for ns in used}
+        element = etree.Element(self[name], attributes, namespaces)
+        element.text = text
+        element.extend(children)
         return element
 
 

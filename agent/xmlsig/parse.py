@@ -13,6 +13,7 @@ MOST_NODES = 1_000_000  # elements and attributes; each takes some hundred bytes
 DEEPEST = 256
 
 _LONGEST_ORDINARY_TEXT = 5_000_000  # libxml2 wants `huge_tree` for a text of 10 MB, as UTF-8
+_PIECE = 64 * 1024
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _DECLARED = re.compile(rb"""<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""")
 _TOO_DEEP = f"boolean({'/*' * (DEEPEST + 1)})"
@@ -80,8 +81,12 @@ def _encoding(data: bytes, charset: str | None) -> str | None:
 def _check_size(data: bytes) -> None:
     if len(data) < MOST_NODES:
         return
-    end_tags = data.count(b"<\0/" if 0 in data[:4] else b"</")
-    if data.count(b"<") - end_tags + data.count(b"=") > MOST_NODES:
+    end_tag, nodes = b"<\0/" if 0 in data[:4] else b"</", 0
+    for start in range(0, len(data), _PIECE):  # no other thread runs during one count
+        piece = data[start : start + _PIECE]
+        if b"<" in piece or b"=" in piece:  # far quicker than counting, and base64 has neither
+            nodes += piece.count(b"<") - piece.count(end_tag) + piece.count(b"=")
+    if nodes > MOST_NODES:
         raise TooLarge(
             f"The XML has more than {MOST_NODES:,} elements and attributes.",
             "Split the message, or send bulk data as base64.",

@@ -3,6 +3,7 @@
 import base64
 import hashlib
 import secrets
+from html import escape
 from typing import NamedTuple
 
 from cryptography import x509
@@ -37,29 +38,30 @@ class Reference(NamedTuple):
     def to(cls, element: Element, element_id: str, *, enveloped: bool = False) -> "Reference":
         return cls(element_id, hashlib.sha256(_canonical(element)).digest(), enveloped)
 
-    def as_xml(self) -> Element:
+    def as_xml(self) -> str:
         transforms = [_ENVELOPED, _EXCLUSIVE] if self.enveloped else [_EXCLUSIVE]
-        return DS(
-            "Reference",
-            DS("Transforms", *(DS("Transform", Algorithm=name) for name in transforms)),
-            DS("DigestMethod", Algorithm=_SHA256),
-            DS("DigestValue", _base64(self.digest)),
-            URI=f"#{self.id}",
+        return (
+            f'<ds:Reference URI="#{escape(self.id)}"><ds:Transforms>'
+            + "".join(f'<ds:Transform Algorithm="{name}"/>' for name in transforms)
+            + f'</ds:Transforms><ds:DigestMethod Algorithm="{_SHA256}"/>'
+            f"<ds:DigestValue>{_base64(self.digest)}</ds:DigestValue></ds:Reference>"
         )
 
 
 async def signature(signer: Signer, references: list[Reference], key_info: Element) -> Element:
     is_rsa = isinstance(signer.certificate.public_key(), rsa.RSAPublicKey)
-    signed_info = DS(
-        "SignedInfo",
-        DS("CanonicalizationMethod", Algorithm=_EXCLUSIVE),
-        DS("SignatureMethod", Algorithm=_RSA_SHA256 if is_rsa else _ECDSA_SHA256),
-        *(reference.as_xml() for reference in references),
+    # From text: building these elements one by one takes as long as the key's own work.
+    element = etree.fromstring(
+        f'<ds:Signature xmlns:ds="{DS.uri}"><ds:SignedInfo>'
+        f'<ds:CanonicalizationMethod Algorithm="{_EXCLUSIVE}"/>'
+        f'<ds:SignatureMethod Algorithm="{_RSA_SHA256 if is_rsa else _ECDSA_SHA256}"/>'
+        + "".join(reference.as_xml() for reference in references)
+        + "</ds:SignedInfo><ds:SignatureValue/><ds:KeyInfo/></ds:Signature>"
     )
-    value = await signer.sign(_canonical(signed_info))
-    return DS(
-        "Signature", signed_info, DS("SignatureValue", _base64(value)), DS("KeyInfo", key_info)
-    )
+    signed_info, value, key = element
+    value.text = _base64(await signer.sign(_canonical(signed_info)))
+    key.append(key_info)
+    return element
 
 
 def x509_data(certificate: x509.Certificate) -> Element:
