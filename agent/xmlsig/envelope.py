@@ -58,7 +58,7 @@ class Envelope:
         securities = (header for header in self.headers if header.tag == WSSE["Security"])
         return [found for found in securities if found.get(SOAP["actor"], "").strip() == actor]
 
-    def with_gap(self) -> Gap:
+    def with_gap(self, without: Element | None = None) -> Gap:
         """Each kept part declares the namespaces that were in scope for it, and the Envelope none.
 
         So the added header inherits no prefix of the caller's, which a signature's
@@ -69,7 +69,8 @@ class Envelope:
             tags(etree.Element(soap[name], _attributes(old), {soap.prefix: soap.uri}))
             for name, old in (("Envelope", self.root), ("Header", self.header))
         )
-        kept = (*map(serialize, self.headers), header[1], serialize(self.body), envelope[1])
+        others = (serialize(other) for other in self.headers if other is not without)
+        kept = (*others, header[1], serialize(self.body), envelope[1])
         return Gap(envelope[0] + header[0], kept)
 
 

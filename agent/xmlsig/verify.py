@@ -1,6 +1,7 @@
 """Verifies enveloped signatures with xmlsec, which shares no code with our signing."""
 
 import base64
+import re
 
 import xmlsec
 from cryptography import x509
@@ -40,7 +41,8 @@ def verify_enveloped(element: Element, id_attribute: str, certificate: x509.Cert
     if len(signatures) != 1:
         raise BadSignature("does not have exactly one signature")
     references = signatures[0].findall(f".//{DS['Reference']}")
-    if [found.get("URI") for found in references] != [f"#{element_id}"]:
+    is_name = re.fullmatch(r"[\w.-]+", element_id)  # not an XPointer, which could name a part
+    if not is_name or [found.get("URI") for found in references] != [f"#{element_id}"]:
         raise BadSignature("has a signature that covers something else")
     if element.xpath("count(//@*[. = $id])", id=element_id) != 1:
         raise BadSignature("holds its own id more than once")

@@ -20,6 +20,7 @@ from service.sandbox.holders import PRESETS
 from service.sandbox.pki import Pki
 from service.sandbox.server import Sandbox
 from service.sandbox.state import Call
+from service.sandbox.uzi_workspace import UziDesk, add_uzi
 from service.sandbox.workspace import Workspace, saved_port, write_workspace
 from service.system.listeners import free_address
 from service.system.process import run_until_stopped
@@ -30,11 +31,14 @@ _USUAL_ADDRESS = Address("127.0.0.1", 8471)
 def sandbox_options(parser: ArgumentParser) -> None:
     parser.add_argument("--dir", required=True, type=Path, help="for its keys and config.toml")
     parser.add_argument("--port", type=int, help="default: the last one used, or any free one")
+    parser.add_argument("--eid", action="store_true", help="add an eID in SoftHSM, to try the PIN")
+    parser.add_argument("--uzi", action="store_true", help="add a UZI card in SoftHSM, for AORTA")
     _holder_options(parser, lifetime="24h")
 
 
 def demo_options(parser: ArgumentParser) -> None:
     _holder_options(parser, lifetime="32s")
+    parser.set_defaults(eid=False)
 
 
 def sandbox(options: Namespace) -> None:
@@ -42,8 +46,16 @@ def sandbox(options: Namespace) -> None:
         folder = options.dir.expanduser().absolute()
         async with _sandbox_in(folder, options, options.port) as (server, workspace):
             server.on_call = lambda call: show(f"{call.operation}: {call.outcome}")
+            uzi = add_uzi(workspace, wanted=options.uzi)
             show(f"The sandbox is at {server.url}. Start an agent for it with:\n")
-            show(f"  token-agent run --config {shlex.quote(str(workspace.config))}\n")
+            command = f"token-agent run --config {shlex.quote(str(workspace.config))}"
+            if card := workspace.eid or uzi:
+                show(f"  SOFTHSM2_CONF={shlex.quote(str(card.softhsm_conf))} {command}\n")
+                show(f"The PIN of its {'UZI card' if uzi else 'eID'} is {card.pin}.\n")
+            else:
+                show(f"  {command}\n")
+            if uzi:
+                show(_aorta_tour(workspace, uzi))
             show(
                 f"Switch it to outage, refusal, slow or normal with:\n\n{_switch(server, folder)}\n"
             )
@@ -84,7 +96,13 @@ async def _sandbox_in(
         await server.start(saved_port(folder) or 0 if port is None else port)
         listen = str(free_address(_USUAL_ADDRESS))
         workspace = write_workspace(
-            folder, server.pki, server.url, preset=preset, lifetime=options.lifetime, listen=listen
+            folder,
+            server.pki,
+            server.url,
+            preset=preset,
+            lifetime=options.lifetime,
+            listen=listen,
+            eid=options.eid,
         )
     except (OSError, OverflowError, ValueError) as error:
         raise AgentError(
@@ -127,6 +145,17 @@ see an outage being ridden out. To cause one yourself:
 {_switch(server, workspace.config.parent)}
 
 Ctrl-C stops the demo and removes its keys.
+"""
+
+
+def _aorta_tour(workspace: Workspace, uzi: UziDesk) -> str:
+    return f"""\
+Then sign a query, and check it as its receiver would:
+
+  export TOKEN_AGENT_CONFIG={shlex.quote(str(workspace.config))}
+  token-agent unlock uzi
+  token-agent aorta sign practice {shlex.quote(str(uzi.folder / "query.xml"))} > signed.xml
+  token-agent aorta verify practice signed.xml
 """
 
 

@@ -18,6 +18,7 @@ from service.cli.secret import read_secret, secret_option
 from service.diagnosis.explain import explain
 
 _TIMES = ("not_before", "not_on_or_after", "not_after", "issued_at")
+_ACRONYMS = ("uzi", "ura", "agb", "bsn")
 
 
 def inspect_options(parser: ArgumentParser) -> None:
@@ -34,6 +35,7 @@ def inspect(options: Namespace) -> None:
         authorities=read_certificates(ca_file, "`signer_ca_file`") if ca_file else [],
         password=lambda: _password(options, config),
         now=time.time(),
+        issuers={ca: kind for table in config.aorta.values() for ca, kind in table.issuers.items()},
     )
     if options.json:
         show_json(facts)
@@ -62,8 +64,10 @@ def _password(options: Namespace, config: Config) -> str | None:
 
 
 def _show(facts: dict[str, Any]) -> None:
-    show(facts["kind"].capitalize())
+    show(facts["kind"][0].upper() + facts["kind"][1:])
     tables = {key: value for key, value in facts.items() if isinstance(value, dict)}
+    if "signer_serial_number" in facts:  # `signer_ca_file` is not for AORTA
+        facts = {key: value for key, value in facts.items() if key != "signer_trusted"}
     nested = facts.get("keys", []) + facts.get("others", [])
     hidden = {"kind", "assertion", "keys", "others", *tables}
     show_fields((_label(k), _text(k, v)) for k, v in facts.items() if k not in hidden)
@@ -75,7 +79,9 @@ def _show(facts: dict[str, Any]) -> None:
 
 
 def _label(key: str) -> str:
-    return key.replace("_", " ").capitalize()
+    words = (word.upper() if word in _ACRONYMS else word for word in key.split("_"))
+    label = " ".join(words)
+    return label[0].upper() + label[1:]
 
 
 def _text(key: str, value: Any) -> object:

@@ -3,12 +3,14 @@
 import json
 from collections.abc import Callable, Sequence
 from contextlib import suppress
+from types import MappingProxyType
 from typing import Any
 
 import msgspec
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric import ec, rsa
 
+from agent.aorta.holder import Issuers
 from agent.clock import format_time
 from agent.errors import AgentError, BadAssertion, BadCredential, BadRequest
 from agent.files import decode
@@ -20,6 +22,7 @@ from agent.sts.claims import presets_for
 from agent.xmlsig.build import SAML
 from agent.xmlsig.parse import Element, parse, text_of
 from service.api.views import token_view
+from service.diagnosis.aorta import aorta_facts, uzi_facts
 
 Facts = dict[str, Any]
 
@@ -30,6 +33,7 @@ def explain(
     authorities: Sequence[x509.Certificate],
     password: Callable[[], str | None],
     now: float,
+    issuers: Issuers = MappingProxyType({}),
 ) -> Facts:
     start = decode(data[:256]).lstrip().removeprefix("ï»¿")
     if start.startswith("{"):  # the token route's JSON
@@ -38,7 +42,7 @@ def explain(
     if start.startswith("<"):
         return _xml(parse(data), authorities, now)
     with suppress(ValueError):
-        first, *others = (_certificate(found, now) for found in parse_certificates(data))
+        first, *others = (_certificate(found, now, issuers) for found in parse_certificates(data))
         return first | ({"others": others} if others else {})
     try:
         keystore = Pkcs12(data, "The keystore")
@@ -47,12 +51,14 @@ def explain(
             "The file is not an assertion, a keystore or a certificate, or it is damaged.",
             "Give a SAML assertion as XML, a .p12 file, or a certificate as PEM or DER.",
         ) from None
-    return _keystore(keystore, password(), now)
+    return _keystore(keystore, password(), now, issuers)
 
 
 def _xml(root: Element, authorities: Sequence[x509.Certificate], now: float) -> Facts:
     element = next(root.iter(SAML["Assertion"]), None)
     if element is None:
+        if facts := aorta_facts(root, now):
+            return facts
         raise BadRequest(
             "The XML holds no SAML assertion.", "Give what `token-agent token` prints."
         )
@@ -77,7 +83,7 @@ def _xml(root: Element, authorities: Sequence[x509.Certificate], now: float) -> 
     }
 
 
-def _keystore(keystore: Pkcs12, password: str | None, now: float) -> Facts:
+def _keystore(keystore: Pkcs12, password: str | None, now: float, issuers: Issuers) -> Facts:
     facts: Facts = {"kind": "keystore", "aliases": keystore.aliases}
     if password is None:
         return facts | {"note": "Give the password with --stdin to see whose keys these are."}
@@ -85,17 +91,17 @@ def _keystore(keystore: Pkcs12, password: str | None, now: float) -> Facts:
     for alias in sorted(keystore.aliases, key=lambda alias: alias.lower() != "authentication"):
         key: Facts = {"kind": "key", "alias": alias}
         try:
-            keys.append(key | _certificate(keystore.open(alias, password).certificate, now) | key)
+            certificate = keystore.open(alias, password).certificate
+            keys.append(key | _certificate(certificate, now, issuers) | key)
         except AgentError as error:
             if not keys:
                 raise
-            keys.append(
-                key | {"problem": error.detail}
-            )  # an encryption key may have its own password
+            # An encryption key may have its own password.
+            keys.append(key | {"problem": error.detail})
     return facts | {"keys": keys}
 
 
-def _certificate(certificate: x509.Certificate, now: float) -> Facts:
+def _certificate(certificate: x509.Certificate, now: float, issuers: Issuers) -> Facts:
     party, problem = party_of(certificate), None
     try:
         if party or "dummy" in rfc1779(certificate.subject).lower():
@@ -116,7 +122,7 @@ def _certificate(certificate: x509.Certificate, now: float) -> Facts:
         "expired": now > certificate.not_valid_after_utc.timestamp(),
         "presets": presets_for(party),
         "problem": problem,
-    }
+    } | uzi_facts(certificate, issuers)
 
 
 def _key_type(certificate: x509.Certificate) -> str:

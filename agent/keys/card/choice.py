@@ -11,9 +11,9 @@ from agent.config.schema import CardConfig
 from agent.errors import BadCredential
 from agent.keys.certificates import from_der, is_for_non_repudiation, key_usage
 from agent.keys.party import PERSON, Party, party_of
+from agent.keys.uzi import uzi_name
 
 _EID_LABEL = "BELPIC"
-_UZI_NAME = x509.ObjectIdentifier("2.5.5.5")
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Candidate:
     @property
     def is_care_providers(self) -> bool:
         certificate = self.certificate
-        return self.is_eid or party_of(certificate) is not None or _has_uzi_name(certificate)
+        return self.is_eid or bool(party_of(certificate) or uzi_name(certificate))
 
     def has_label(self, label: str) -> bool:
         return label.lower() in map(str.lower, self.labels)
@@ -91,10 +91,3 @@ def _merit(candidate: Candidate, last: Party | None) -> tuple[object, ...]:
 def _is_authority(certificate: x509.Certificate) -> bool:
     values = (extension.value for extension in certificate.extensions)
     return any(isinstance(value, x509.BasicConstraints) and value.ca for value in values)
-
-
-def _has_uzi_name(certificate: x509.Certificate) -> bool:
-    with suppress(x509.ExtensionNotFound):
-        names = certificate.extensions.get_extension_for_class(x509.SubjectAlternativeName).value
-        return any(name.type_id == _UZI_NAME for name in names.get_values_for_type(x509.OtherName))
-    return False

@@ -1,3 +1,90 @@
-from service.api.route import Routes
+"""AORTA: signing HL7v3 messages, and checking them as a receiver. The work is imported on use."""
+
+import asyncio
+from datetime import datetime
+from typing import Annotated
+
+from aiohttp import web
+from msgspec import Meta
+
+from agent.aorta.report import AortaReport
+from agent.config.aorta import AortaConfig
+from agent.config.values import Duration
+from agent.errors import BadRequest
+from service.api.route import Call, Routes, json_reply
 
 routes = Routes()
+
+_CHOICES = {
+    "bsn": Annotated[str, Meta(description="The patient's, where the message has several.")],
+    "not_before": Annotated[
+        datetime, Meta(tz=True, description="When the token starts, within 7 days. Default: now.")
+    ],
+    "lifetime": Annotated[
+        str, Meta(description="Such as `10m`, and `90m` at most. Default: as configured.")
+    ],
+}
+
+
+@routes.add("GET", "/v1/aorta", "sign", gives=list[str], polled=True)
+async def list_aorta(call: Call) -> web.Response:
+    """The names of the [aorta.NAME] tables for which the caller may sign."""
+    return json_reply([name for name in call.parts.config.aorta if call.caller.may("sign", name)])
+
+
+@routes.add(
+    "POST", "/v1/aorta/{profile}/sign", "sign", takes="text/xml", gives="text/xml", query=_CHOICES
+)
+async def aorta_sign(call: Call) -> web.Response:
+    """An HL7v3 message, bare or in an envelope, back as an envelope with a new transactietoken."""
+    from agent.aorta.sign import Period, Unsigned
+    from agent.calls.attachments import unpack
+    from agent.calls.signing import in_proportion
+
+    config = call.named("profile", call.parts.config.aorta)
+    credential = call.parts.credentials[config.credential]
+    start, lifetime = call.query("not_before"), _lifetime(call, config)
+    async with call.body() as data:
+        package = unpack(data, call.request.headers.get("Content-Type", ""))
+        unsigned = await in_proportion(
+            len(package.xml), lambda: Unsigned.read(package.xml, package.charset)
+        )
+        await credential.looked.wait()
+        period = Period.of(call.parts.clock.now(), start and start.timestamp(), lifetime)
+        signed = await unsigned.sign(credential, config, period, call.query("bsn"))
+    headers = {"Content-Type": package.content_type, "Cache-Control": "no-store"}
+    return web.Response(body=package.around(signed), headers=headers)
+
+
+@routes.add("POST", "/v1/aorta/{profile}/verify", "token", takes="text/xml", gives=AortaReport)
+async def aorta_verify(call: Call) -> web.Response:
+    """The receiver's checks on a signed message, each with its verdict. 200 also if one fails."""
+    from agent.aorta.message import read_message
+    from agent.aorta.seen import Ends, Seen
+    from agent.aorta.trust import Trust
+    from agent.aorta.verify import verify
+    from agent.calls.attachments import unpack
+    from agent.calls.signing import in_proportion
+
+    parts = call.parts
+    config = call.named("profile", parts.config.aorta)
+    async with call.body() as data:
+        package = unpack(data, call.request.headers.get("Content-Type", ""))
+        message = await in_proportion(
+            len(package.xml), lambda: read_message(package.xml, package.charset)
+        )
+        own = filter(None, [parts.credentials[config.credential].certificate])
+        trust = await asyncio.to_thread(
+            Trust.read, config.certificates, config.ca_file, config.crls, own
+        )
+        now = parts.clock.now()
+        seen = Seen(parts.store.file("aorta-seen", Ends), now)
+        return json_reply(await verify(message, trust, config.issuers, seen, now))
+
+
+def _lifetime(call: Call, config: AortaConfig) -> float:
+    asked = call.query("lifetime")
+    try:
+        return config.lifetime if asked is None else Duration.parse(asked)
+    except ValueError as expected:
+        raise BadRequest("The parameter lifetime is not valid.", f"Give {expected}.") from None

@@ -1,0 +1,175 @@
+"""The checks on what a token says. A docstring is the requirement, as a report shows it."""
+
+from agent.aorta.case import (
+    Case,
+    Failed,
+    NotApplicable,
+    NotChecked,
+    in_seconds,
+    invalid,
+    mismatch,
+    shown,
+)
+from agent.aorta.identifiers import APPLICATION, BSN, URA, ZIM, extension_of, urn
+from agent.aorta.token import BY_CARD, BY_SERVER, HOLDER_OF_KEY, MANDATE_CONTEXT
+from agent.config.aorta import LONGEST_LIFETIME
+
+_ATTRIBUTES = {
+    *("interactionId", "messageIdRoot", "messageIdExt", "burgerServiceNummer", "applicationID"),
+    *("contextCodeSystem", "contextCode", MANDATE_CONTEXT),
+    *("patientIdentifier", "scope", "tokenVersion"),  # from later releases than 8.2
+}
+
+
+def version(case: Case) -> None:
+    """The SAML version is 2.0."""
+    if case.token.version != "2.0":
+        raise invalid(f"The version is {shown(case.token.version)}.")
+
+
+def organisation(case: Case) -> None:
+    """The Issuer is the organisation (URA) of the message and of the certificate."""
+    if not (ura := extension_of(case.token.issuer, URA)):
+        raise invalid(f"The Issuer is {shown(case.token.issuer)}, not {urn(URA, '<URA>')}.")
+    _compare("URA", ura, case.message.ura)
+    if ura != case.holder.name.ura:
+        raise invalid(f"The URA is {shown(ura)}, but the certificate's is {case.holder.name.ura}.")
+
+
+def subject(case: Case) -> None:
+    """A card's UZI number and role are the NameID, and are those of the message's author."""
+    if case.holder.is_server:
+        raise NotApplicable("A server certificate signed.")
+    name, author = case.holder.name, case.message.author
+    if case.token.name_id != name.with_role:
+        raise invalid(f"The NameID is {shown(case.token.name_id)}, the card's {name.with_role}.")
+    if author is None:
+        raise mismatch("The message names no person with a UZI number as its author.")
+    if not author.is_same(name.number, name.role):
+        what = "role" if author.number == name.number else "UZI number"
+        raise mismatch(
+            f"The author's {what} differs: the message has {shown(author)}, "
+            f"the card {shown(name.with_role)}."
+        )
+
+
+def validity(case: Case) -> None:
+    """The message comes within the token's validity, which is 90 minutes at most."""
+    start, end = case.token.not_before, case.token.not_on_or_after
+    if start is None or end is None:
+        raise invalid("NotBefore or NotOnOrAfter is missing, or is not a time.")
+    if not 0 < end - start <= LONGEST_LIFETIME:
+        raise invalid(f"The token lasts {(end - start) / 60:g} minutes.")
+    if not start <= case.now < end:
+        raise Failed(
+            "ao:ExpirationTimeError",
+            f"The token is valid from {in_seconds(start)} until {in_seconds(end)}, "
+            f"and it is {in_seconds(case.now)}.",
+        )
+
+
+def audience(case: Case) -> None:
+    """The audience is the ZIM."""
+    for audiences in case.token.audiences or [[]]:
+        if ZIM not in audiences:
+            raise invalid(f"The audience is {shown(', '.join(audiences))}, not {ZIM}.")
+
+
+def card_authentication(case: Case) -> None:
+    """A person has authenticated with SmartcardPKI, and holds the key."""
+    if case.holder.is_server:
+        raise NotApplicable("A server certificate signed.")
+    _check_authentication(case, BY_CARD)
+
+
+def server_authentication(case: Case) -> None:
+    """A system has authenticated with X509, and holds the key."""
+    if not case.holder.is_server:
+        raise NotApplicable("A card signed.")
+    _check_authentication(case, BY_SERVER)
+
+
+def attributes(case: Case) -> None:
+    """There are no other attributes than those specified, and none has two values."""
+    for name, values in case.token.attributes.items():
+        if name not in _ATTRIBUTES:
+            raise invalid(f"The attribute {shown(name)} is not specified.")
+        if len(values) > 1:
+            raise invalid(f"The attribute {name} has {len(values)} values.")
+
+
+def interaction(case: Case) -> None:
+    """The interactionId is the message's."""
+    _compare("interactionId", case.token.value("interactionId"), case.message.interaction)
+
+
+def context_code(case: Case) -> None:
+    """A generic query's context code is in the token."""
+    token, message = case.token, case.message
+    if not (message.is_generic_query or token.value("contextCode")):
+        raise NotApplicable("It is not a generic query.")
+    _compare("context code", token.value("contextCode"), message.context_code)
+    _compare("context code system", token.value("contextCodeSystem"), message.context_system)
+
+
+def message_id(case: Case) -> None:
+    """messageIdRoot and messageIdExt are the message's id."""
+    _compare("message id root", case.token.value("messageIdRoot"), case.message.id_root)
+    _compare("message id extension", case.token.value("messageIdExt"), case.message.id_extension)
+
+
+def bsn(case: Case) -> None:
+    """The token has the message's BSN, or neither has one."""
+    in_token, in_message = patient_of(case), case.message.bsns
+    if in_token and not in_message:
+        raise mismatch("The token has a BSN, and the message has none.")
+    if in_message and not in_token:
+        raise mismatch("The message has a BSN, and the token has none.")
+    if in_token and in_token not in in_message:
+        others = shown(", ".join(in_message))
+        raise mismatch(f"The BSN is {shown(in_token)} in the token, but {others} in the message.")
+    if len(in_message) > 1:
+        raise NotChecked(
+            f"The token has one of the message's {len(in_message)} BSNs. "
+            "Whether that one is the patient's cannot be told."
+        )
+
+
+def application(case: Case) -> None:
+    """The applicationID is the message's sender."""
+    stated = case.token.value("applicationID")
+    if not (sender := extension_of(stated, APPLICATION)):
+        raise invalid(f"The applicationID is {shown(stated)}, not {urn(APPLICATION, '<id>')}.")
+    _compare("sending application", sender, case.message.application)
+
+
+def patient_of(case: Case) -> str:
+    """The token's BSN, under the name of either release."""
+    plain, identifier = map(case.token.value, ("burgerServiceNummer", "patientIdentifier"))
+    in_identifier = extension_of(identifier, BSN)
+    if plain and in_identifier and plain != in_identifier:
+        raise invalid("burgerServiceNummer and patientIdentifier name two patients.")
+    if identifier and not (plain or in_identifier):
+        raise NotChecked("The token names its patient by something else than a BSN.")
+    return plain or in_identifier or ""
+
+
+def _check_authentication(case: Case, expected: str) -> None:
+    token = case.token
+    if token.authentication != expected:
+        raise invalid(f"The AuthnContextClassRef is {shown(token.authentication)}.")
+    if token.confirmation != HOLDER_OF_KEY:
+        raise invalid(f"The SubjectConfirmation's Method is {shown(token.confirmation)}.")
+    if not (token.confirmed_key and token.confirmed_key.names(case.holder.certificate)):
+        raise invalid("The SubjectConfirmation does not name the certificate that signed.")
+
+
+def _compare(what: str, in_token: str, in_message: str) -> None:
+    if not in_message:
+        raise mismatch(f"The message has no {what}.")
+    if not in_token:
+        raise invalid(f"The token has no {what}.")
+    if in_token != in_message:
+        raise mismatch(
+            f"The {what} is {shown(in_token)} in the token, but {shown(in_message)} in the message."
+        )

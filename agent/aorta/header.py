@@ -1,0 +1,81 @@
+"""The ZIM's Security header, with the caller's own tokens in it octet for octet."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import takewhile
+from typing import Self
+
+from lxml import etree
+
+from agent.aorta.identifiers import ZIM_ACTOR
+from agent.aorta.message import Message
+from agent.errors import BadRequest
+from agent.xmlsig.build import SOAP, WSSE, serialize, splice
+from agent.xmlsig.envelope import Gap
+from agent.xmlsig.parse import Element, children
+
+_FOR_THE_ZIM = {SOAP["actor"]: ZIM_ACTOR, SOAP["mustUnderstand"]: "1"}
+# Enough for XML that the parser has accepted, and that therefore has no DTD.
+_MARKUP = re.compile(
+    rb"""<!--.*?-->|<!\[CDATA\[.*?]]>|<\?.*?\?>|(?P<tag><(?:[^>"']++|"[^"]*+"|'[^']*+')*+>)""",
+    re.DOTALL,
+)
+
+
+@dataclass(frozen=True)
+class Opening:
+    """A message with room for a transactietoken. One that it had is left out: it is spent."""
+
+    gap: Gap
+    security: Element
+    carried: list[bytes]
+
+    @classmethod
+    def of(cls, message: Message, source: bytes) -> Self:
+        envelope = message.envelope
+        headers = envelope.security_headers(ZIM_ACTOR)
+        if len(headers) > 1:
+            raise BadRequest(
+                "The message has more than one Security header for the ZIM.",
+                "Put all its tokens in one.",
+            )
+        if not headers:
+            return cls(envelope.with_gap(), WSSE("Security", _FOR_THE_ZIM), [])
+        old = headers[0]
+        spent = [token.element for token in message.all_of("transactietoken")]
+        parts = zip(children(old), _children_as_written(old, source), strict=True)
+        # With every namespace that was in scope, on which their signatures may depend.
+        security = etree.Element(old.tag, dict(old.attrib) | _FOR_THE_ZIM, old.nsmap)
+        carried = [written for part, written in parts if part not in spent]
+        return cls(envelope.with_gap(without=old), security, carried)
+
+    def filled(self, token: bytes) -> bytes:
+        return self.gap.filled(splice(self.security, token, *self.carried))
+
+
+def _children_as_written(parent: Element, source: bytes) -> list[bytes]:
+    """From a source in another encoding than UTF-8, only the same XML can be had."""
+    document = parent.getroottree()
+    if (document.docinfo.encoding or "").lower() != "utf-8" or 0 in source[:4]:
+        return list(map(serialize, children(parent)))
+    earlier = sum(1 for _ in takewhile(lambda e: e is not parent, document.iter(etree.Element)))
+    return list(_children_of(source, earlier))
+
+
+def _children_of(source: bytes, position: int) -> Iterator[bytes]:
+    """Of the element that has that many start tags before it."""
+    depth = start = 0
+    for markup in _MARKUP.finditer(source):
+        if not (tag := markup["tag"]):
+            continue
+        opens, closes = not tag.startswith(b"</"), tag.startswith(b"</") or tag.endswith(b"/>")
+        if depth == 0 and (position := position - opens) >= 0:
+            continue
+        if opens and depth == 1:
+            start = markup.start()
+        depth += opens - closes
+        if depth == 0:
+            return
+        if closes and depth == 1:
+            yield source[start : markup.end()]

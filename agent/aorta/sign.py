@@ -1,0 +1,189 @@
+"""Makes a transactietoken, unless the receiver's own checks would refuse it."""
+
+import uuid
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Self
+
+from cryptography import x509
+
+from agent.aorta import companions, content
+from agent.aorta.case import Case, Failed, Outcome, in_seconds
+from agent.aorta.header import Opening
+from agent.aorta.holder import Holder, holder_of
+from agent.aorta.identifiers import APPLICATION, URA, ZIM, urn
+from agent.aorta.issuer_serial import IssuerSerial
+from agent.aorta.message import Message, read_message
+from agent.aorta.token import BY_CARD, BY_SERVER, HOLDER_OF_KEY, MANDATE_CONTEXT, SAML2, Token
+from agent.config.aorta import LONGEST_LIFETIME, AortaConfig
+from agent.errors import AmbiguousMessage, BadCredential, BadRequest
+from agent.keys.certificates import is_current
+from agent.keys.credential import Credential
+from agent.xmlsig.build import DS, serialize
+from agent.xmlsig.parse import Element
+from agent.xmlsig.sign import Reference, signature
+
+FURTHEST_START = 7 * 24 * 3600  # a token for later outlasts the card's presence
+MOST_CANDIDATES = 20
+
+_ENTITY = "urn:oasis:names:tc:SAML:2.0:nameid-format:entity"
+_REMEDIES: dict[Callable[[Case], None], str] = {
+    content.message_id: "Give the message an id with a root and an extension.",
+    content.interaction: "Give the message its interactionId.",
+    content.context_code: "Give the generic query its contextCode.",
+    content.subject: "Make the card's holder the authorOrPerformer, or use the author's card.",
+    content.organisation: "Give the author's Organization the URA of the certificate.",
+    content.application: "Make sender/device/id and the configuration's application_id the same.",
+    companions.conditional_query: "Send the patient's inschrijftoken, and a mandaattoken.",
+    companions.mandate: "Send one current mandaattoken, from the overseer and for this URA.",
+}
+
+
+@dataclass(frozen=True)
+class Period:
+    issued_at: int
+    start: int
+    end: int
+
+    @classmethod
+    def of(cls, now: float, not_before: float | None, lifetime: float) -> Self:
+        if not 1 <= lifetime <= LONGEST_LIFETIME:
+            raise BadRequest("AORTA allows a lifetime from 1s to 90m.", "Ask for one in between.")
+        start = int(now if not_before is None else not_before)
+        period = cls(int(now), start, start + int(lifetime))
+        if period.end <= now or start > now + FURTHEST_START:
+            raise BadRequest(
+                "With that not_before the token would be over, or be more than 7 days away.",
+                "Give the time at which the message will be sent, with its zone.",
+            )
+        return period
+
+
+@dataclass(frozen=True)
+class Unsigned:
+    """A message for which all the work that grows with its size is done."""
+
+    message: Message
+    opening: Opening
+
+    @classmethod
+    def read(cls, data: bytes, charset: str | None) -> Self:
+        message = read_message(data, charset)
+        if message.is_batch and not message.ura:
+            raise BadRequest(
+                "The message is a batch, which names no author or organisation of its own.",
+                "Sign and send each of its messages by itself.",
+            )
+        return cls(message, Opening.of(message, data))
+
+    async def sign(
+        self, credential: Credential, config: AortaConfig, period: Period, bsn: str | None
+    ) -> bytes:
+        # A locked card shows its certificate, so nobody is asked for a PIN in vain.
+        certificate = credential.certificate or credential.signer().certificate
+        holder = _fit_holder(certificate, config)
+        facts = self._attributes(config.application_id.strip(), self._patient(bsn))
+        token = Token(_assertion(holder, period, facts))
+        sent_at = max(period.start, period.issued_at)
+        _refuse_failures(Case(self.message, token, holder, sent_at))
+        signer = credential.signer()
+        if not is_current(certificate, sent_at):
+            raise BadRequest("The certificate will have expired by not_before.", "Send it sooner.")
+        reference = Reference.to(token.element, token.id, enveloped=True)
+        signed = await signature(signer, [reference], IssuerSerial.of(certificate).as_xml())
+        token.element.insert(1, signed)  # after the Issuer
+        return self.opening.filled(serialize(token.element))
+
+    def _patient(self, chosen: str | None) -> str:
+        found = self.message.bsns
+        if chosen is not None and chosen not in found:
+            raise BadRequest(
+                "The chosen BSN is not in the message.",
+                "Choose one that is, with its leading zeros, or leave the choice out.",
+            )
+        if chosen is None and len(found) > 1:
+            raise AmbiguousMessage(
+                f"The message holds {len(found)} different BSNs, and a token takes one.",
+                "Choose the patient's with ?bsn= or --bsn.",
+                private=f"Among them: {', '.join(found[:MOST_CANDIDATES])}.",
+                candidates=found[:MOST_CANDIDATES],
+            )
+        return chosen or "".join(found)
+
+    def _attributes(self, application_id: str, bsn: str) -> dict[str, str]:
+        message = self.message
+        contexts = (token.value(MANDATE_CONTEXT) for token in message.all_of("mandaattoken"))
+        return {
+            "interactionId": message.interaction,
+            "messageIdRoot": message.id_root,
+            "messageIdExt": message.id_extension,
+            "burgerServiceNummer": bsn,
+            "contextCodeSystem": message.context_system,
+            "contextCode": message.context_code,
+            MANDATE_CONTEXT: next(contexts, ""),
+            "applicationID": urn(APPLICATION, application_id),
+        }
+
+
+def _fit_holder(certificate: x509.Certificate, config: AortaConfig) -> Holder:
+    holder = holder_of(certificate, config.issuers)
+    if holder is None or holder.objection:
+        objection = holder.objection if holder else "is not from the UZI register"
+        raise BadCredential(
+            f"The certificate of {config.credential!r} {objection}.",
+            "Use the authentication key of a care provider's or named employee's UZI card, "
+            "or a UZI server certificate.",
+        )
+    return holder
+
+
+def _refuse_failures(case: Case) -> None:
+    failures = {}
+    for check in _REMEDIES:
+        try:
+            check(case)
+        except Outcome as outcome:
+            if isinstance(outcome, Failed):
+                failures[check] = str(outcome)
+    if failures:
+        raise BadRequest(
+            "The receiver would refuse this message, so it is not signed.",
+            " ".join(_REMEDIES[check] for check in failures),
+            private=" ".join(failures.values()),
+            checks=[check.__name__ for check in failures],
+        )
+
+
+def _assertion(holder: Holder, period: Period, attributes: dict[str, str]) -> Element:
+    key_info = DS("KeyInfo", IssuerSerial.of(holder.certificate).as_xml())
+    subject = SAML2(
+        "Subject",
+        SAML2("NameID", "" if holder.is_server else holder.name.with_role),
+        SAML2(
+            "SubjectConfirmation", SAML2("SubjectConfirmationData", key_info), Method=HOLDER_OF_KEY
+        ),
+    )
+    conditions = SAML2(
+        "Conditions",
+        SAML2("AudienceRestriction", SAML2("Audience", ZIM)),
+        NotBefore=in_seconds(period.start),
+        NotOnOrAfter=in_seconds(period.end),
+    )
+    means = SAML2("AuthnContextClassRef", BY_SERVER if holder.is_server else BY_CARD)
+    statements = (
+        SAML2("Attribute", SAML2("AttributeValue", value), Name=name)
+        for name, value in attributes.items()
+        if value
+    )
+    issued_at = in_seconds(period.issued_at)
+    return SAML2(
+        "Assertion",
+        SAML2("Issuer", urn(URA, holder.name.ura), Format=_ENTITY),
+        subject,
+        conditions,
+        SAML2("AuthnStatement", SAML2("AuthnContext", means), AuthnInstant=issued_at),
+        SAML2("AttributeStatement", *statements),
+        ID=f"token_{uuid.uuid4()}",
+        IssueInstant=issued_at,
+        Version="2.0",
+    )

@@ -1,0 +1,151 @@
+"""`aorta sign` and `aorta verify`."""
+
+import json
+import os
+from argparse import ArgumentParser, ArgumentTypeError, Namespace
+from datetime import datetime
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlencode
+
+from agent.config import locate
+from agent.errors import ConfigError, StorageError
+from agent.files import MIB
+from service.cli import subcommand
+from service.cli.client import Client, only, segment
+from service.cli.input import read_input
+from service.cli.output import show, show_bytes, show_json
+
+_OFFLINE = ("certificates", "ca_file", "crl", "seen", "at")
+_ENDINGS = {
+    "accepted": "Accepted: every check passed.",
+    "incomplete": "Incomplete: no check failed, but not all could be made.",
+    "refused": "Refused with {fault}.",
+}
+
+
+def aorta_options(parser: ArgumentParser) -> None:
+    actions = parser.add_subparsers(required=True, metavar="ACTION")
+    signing = subcommand(actions, "sign", sign, "put a new transactietoken on an HL7v3 message")
+    checking = subcommand(actions, "verify", verify, "check a signed message as its receiver must")
+    for action in (signing, checking):
+        action.add_argument("name", nargs="?", metavar="NAME", help="of the [aorta.NAME] table")
+        action.add_argument("file", metavar="FILE", help="the message; - is standard input")
+        _intermix(action)
+    signing.add_argument("--bsn", help="the patient's, where the message has several")
+    signing.add_argument("--not-before", type=_time, metavar="TIME", help="default: now")
+    signing.add_argument("--lifetime", help="such as 10m; 90m at most")
+    checking.add_argument("--strict", action="store_true", help="fail unless all was checked")
+    alone = checking.add_argument_group("to check without the daemon")
+    alone.add_argument("--certificates", type=Path, metavar="DIR", help="signers, CAs and CRLs")
+    alone.add_argument("--ca-file", type=Path, metavar="FILE", help="default: the roots in DIR")
+    alone.add_argument("--crl", type=Path, action="append", metavar="PATH", help="more CRLs")
+    alone.add_argument("--seen", type=Path, metavar="FILE", help="keeps which tokens were used")
+    alone.add_argument("--at", type=_time, metavar="TIME", help="when the message came")
+
+
+def sign(options: Namespace) -> None:
+    start = options.not_before and options.not_before.isoformat()
+    choices = {"bsn": options.bsn, "not_before": start, "lifetime": options.lifetime}
+    query = urlencode({k: v for k, v in choices.items() if v is not None}, errors="replace")
+    show_bytes(_post(options, f"sign?{query}"))
+
+
+def verify(options: Namespace) -> int:
+    has_agent = options.name or options.socket or _configured(options)
+    is_offline = any(vars(options)[key] for key in _OFFLINE) or not has_agent
+    report = _verify_here(options) if is_offline else json.loads(_post(options, "verify"))
+    if options.json:
+        show_json(report)
+    else:
+        _show(report)
+    is_good = report["verdict"] == "accepted" if options.strict else report["genuine"]
+    return int(not is_good)
+
+
+def _post(options: Namespace, route: str) -> bytes:
+    message, client = read_input(options.file, 32 * MIB), Client(options)
+    names = [options.name] if options.name else _configured(options)
+    name = only(names or client.json("GET", "/v1/aorta"), "[aorta.NAME] table")
+    path = f"/v1/aorta/{segment(name)}/{route}"
+    return client.open("POST", path, message, {"Content-Type": "text/xml"}).read()
+
+
+def _configured(options: Namespace) -> list[str]:
+    """The names of the tables, if the configuration is at hand and is that of the daemon meant."""
+    config = locate.named_file(options.config)
+    if config is None:
+        config = locate.default_file()
+        if options.socket or not (config and os.access(config, os.R_OK)):
+            return []
+    tables = locate.read_toml(config).get("aorta")
+    return list(tables) if isinstance(tables, dict) else []
+
+
+def _verify_here(options: Namespace) -> Any:
+    import asyncio
+    import time
+
+    import msgspec
+
+    from agent.aorta.message import read_message
+    from agent.aorta.seen import Ends, Seen
+    from agent.aorta.trust import Trust
+    from agent.aorta.verify import verify
+    from agent.config.convert import choose
+    from agent.config.load import load
+    from agent.store import StateFile
+
+    folder, ca_file, crls, issuers = options.certificates, options.ca_file, options.crl or (), {}
+    if options.name or len(_configured(options)) == 1:
+        tables = load(locate.config_file(options.config)).aorta
+        table = tables[choose(options.name or next(iter(tables)), tables, "The command")]
+        folder, ca_file = folder or table.certificates, ca_file or table.ca_file
+        crls, issuers = crls or table.crls, table.issuers
+    message = read_message(read_input(options.file, 32 * MIB))
+    trust = Trust.read(folder, ca_file, crls)
+    now = options.at.timestamp() if options.at else time.time()
+    file = StateFile(options.seen, Ends) if options.seen else None
+    if file:
+        _check_is_record(file)
+    report = asyncio.run(verify(message, trust, issuers, Seen(file, now) if file else None, now))
+    if file and file.problem:
+        raise file.problem
+    return msgspec.to_builtins(report)
+
+
+def _check_is_record(file: Any) -> None:
+    """The daemon sets a damaged file aside, but this one may be something else of the user's."""
+    try:
+        file.read()
+    except StorageError:
+        raise ConfigError(
+            f"{file.path} is not a record of used tokens, or cannot be read.",
+            "Give --seen the name of a new file, or of one that it has written.",
+        ) from None
+
+
+def _show(report: dict[str, Any]) -> None:
+    for check in report["checks"]:
+        verdict = check["verdict"].replace("_", " ").replace("failed", "FAILED")
+        show(f"{check['number']:>2}  {verdict:<16}{check['requirement']}")
+        if check["verdict"] in ("failed", "not_checked"):
+            show(f"{'':<20}{check['detail']}" + (f" [{check['fault']}]" if check["fault"] else ""))
+    show("\n" + _ENDINGS[report["verdict"]].format(fault=report["fault"]))
+
+
+def _intermix(parser: ArgumentParser) -> None:
+    """argparse would take NAME for the FILE in `sign NAME --bsn 1 FILE`."""
+
+    def parse(arguments: list[str], namespace: Namespace | None) -> tuple[Namespace, list[str]]:
+        del vars(parser)["parse_known_args"]  # the intermixed way calls the plain one
+        return parser.parse_known_intermixed_args(arguments, namespace)
+
+    vars(parser)["parse_known_args"] = parse
+
+
+def _time(text: str) -> datetime:
+    try:
+        return datetime.fromisoformat(text).astimezone()
+    except (ValueError, OverflowError, OSError):
+        raise ArgumentTypeError("give a time such as 2030-01-31T23:00") from None
