@@ -1,6 +1,7 @@
 """The JSON that callers get. Released fields keep their names and meanings."""
 
 from collections.abc import Iterator
+from itertools import chain
 from typing import Annotated, Any, Literal
 
 from msgspec import Meta, Struct
@@ -100,7 +101,7 @@ class WantView(Struct):
 
 
 class Overview(Struct):
-    """All that a person is shown. `credentials` are those that the caller may unlock."""
+    """All that a person is shown. `credentials` are those in use that the caller may unlock."""
 
     now: Time
     profiles: list[ProfileView]
@@ -111,7 +112,8 @@ class Overview(Struct):
 def overview(parts: Parts, caller: Caller) -> Overview:
     now = parts.clock.now()
     profiles = [k.profile for name, k in parts.keepers.items() if caller.may("token", name)]
-    keys = [key for name, key in parts.credentials.items() if caller.may_use(name, parts.config)]
+    used = dict.fromkeys(chain.from_iterable(parts.config.credentials_by_user.values()))
+    keys = [parts.credentials[name] for name in used if caller.may_use(name, parts.config)]
     return Overview(
         now=format_time(now),
         profiles=[profile_view(profile, parts) for profile in profiles],

@@ -1,19 +1,16 @@
 """`ui`: print a one-time link to the status page, and open it."""
 
 import html
-import os
 import sys
-import webbrowser
 from argparse import ArgumentParser, Namespace
-from contextlib import suppress
-from pathlib import Path
 
-from platformdirs import user_cache_path
-
-from agent.config.locate import APP
-from agent.files import write_atomically
+from agent.errors import AgentError, Forbidden
 from service.cli.client import Client
 from service.cli.output import say, show, show_json
+from service.cli.texts import texts_in
+from service.system.browser import open_page, open_privately
+
+_TEXT_BY_CODE = {AgentError.code: "unreachable", Forbidden.code: "forbidden"}
 
 
 def ui_options(parser: ArgumentParser) -> None:
@@ -21,7 +18,13 @@ def ui_options(parser: ArgumentParser) -> None:
 
 
 def ui(options: Namespace) -> None:
-    link = Client(options).json("POST", "/v1/ui")
+    try:
+        link = Client(options).json("POST", "/v1/ui")
+    except AgentError as error:
+        # Started from the desktop's menu, it would seem to do nothing.
+        if not (options.json or options.no_browser or sys.stderr.isatty()):
+            open_page(_failure_page(error))
+        raise
     if options.json:
         show_json(link)
         return
@@ -30,17 +33,11 @@ def ui(options: Namespace) -> None:
         say("Open this link in a browser on this computer. It works once, within a minute.")
 
 
-def open_privately(url: str) -> bool:
-    """Other users can read a browser's arguments, so it is given a private file that leads on."""
-    desktop = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
-    if sys.platform == "linux" and not any(map(os.environ.get, desktop)):
-        return False  # a text browser would use the link up, and could not show the page
-    # A browser that is a snap may not read hidden folders.
-    is_snap = any(Path("/snap/bin", name).exists() for name in ("firefox", "chromium"))
-    file = (Path.home() if is_snap else user_cache_path(APP, appauthor=False)) / f"{APP}.html"
-    page = f'<!doctype html><meta http-equiv="refresh" content="0;url={html.escape(url)}">'
-    with suppress(OSError, webbrowser.Error):
-        file.parent.mkdir(parents=True, exist_ok=True)
-        write_atomically(file, page.encode())
-        return webbrowser.open(file.as_uri())
-    return False
+def _failure_page(error: AgentError) -> str:
+    texts, name = texts_in(), _TEXT_BY_CODE.get(error.code, "bad_config")
+    parts = texts[f"{name}.title"], texts[f"{name}.remedy"], f"{error.detail} {error.remedy}"
+    title, remedy, details = map(html.escape, parts)
+    return (
+        '<body style="max-width: 40rem; margin: 4rem auto; font: 1rem/1.45 system-ui, sans-serif">'
+        f'<h1>{title}</h1><p>{remedy}</p><hr><p lang="en"><small>{details}</small></p>'
+    )

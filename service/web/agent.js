@@ -1,5 +1,8 @@
 // The page's line to the agent: its session, its requests, and the agent's clock.
 
+const SILENCE = 20e3; // the agent speaks every 10 s
+const HIDDEN_PAUSE = 10e3;
+
 let heard = { time: 0, at: 0 };
 
 /** The agent's time, which is eHealth's even where this computer's is wrong. */
@@ -26,19 +29,25 @@ export async function enter() {
 /** Ends only by throwing. A session does not outlive the agent, so that is not waited for. */
 export async function follow(show) {
   for (;;) {
-    // A browser has six connections to a host, and forgotten tabs must not hold them all.
-    const hidden = new AbortController();
-    const { signal } = hidden;
-    const response = await request("GET", "/v1/events?overview=true", undefined, signal);
-    document.addEventListener("visibilitychange", () => hidden.abort(), { signal });
-    for await (const overview of events(response)) {
-      heard = { time: Date.parse(overview.now), at: performance.now() };
-      show(overview);
-      if (document.hidden) hidden.abort();
-    }
-    hidden.abort();
+    await listen(show);
+    const paused = performance.now();
     do await new Promise((resume) => setTimeout(resume, 300));
-    while (document.hidden);
+    while (document.hidden && performance.now() < paused + HIDDEN_PAUSE);
+  }
+}
+
+/** Until the line ends or falls silent: a hung agent must not leave "Ready" on the page. */
+async function listen(show) {
+  const line = new AbortController();
+  const hangUp = () => line.abort();
+  let watchdog = setTimeout(hangUp, SILENCE);
+  for await (const overview of events(await request("GET", "/v1/events?overview=true", undefined, line.signal))) {
+    clearTimeout(watchdog);
+    watchdog = setTimeout(hangUp, SILENCE);
+    heard = { time: Date.parse(overview.now), at: performance.now() };
+    show(overview);
+    // A browser has six connections to a host, and forgotten tabs must not hold them all.
+    if (document.hidden) hangUp();
   }
 }
 

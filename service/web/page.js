@@ -11,18 +11,20 @@ let closed; // the code of the problem that ended the session
 function draw() {
   const subjects = overview && !closed ? subjectsOf(overview) : new Map();
   for (const [id, panel] of panels) {
-    if (!subjects.has(id)) panels.delete(id) && panel.element.remove();
+    if (subjects.has(id)) continue;
+    panels.delete(id);
+    panel.element.remove();
   }
   for (const [id, subject] of subjects) {
     if (!panels.has(id)) panels.set(id, new Panel());
     const panel = panels.get(id);
     if (!panel.element.isConnected) document.getElementById("panels").append(panel.element);
-    panel.show(subject, overview.credentials);
+    panel.show(subject, new Map(Object.entries(overview.credentials)));
   }
   drawFrame(closed ?? (overview && !subjects.size ? "empty" : undefined));
 }
 
-/** The profiles, and then the keys that belong to none of them, such as an UZI card. */
+/** The profiles, and then the keys that belong to none of them, such as a UZI card. */
 function subjectsOf({ profiles, credentials }) {
   const loose = Object.values(credentials)
     .filter((key) => !profiles.some((profile) => Object.hasOwn(profile.credentials, key.name)))
@@ -42,6 +44,9 @@ function drawFrame(problem) {
   notice.hidden = !problem;
   if (problem) {
     const { title, remedy } = explain(problem);
+    const isFault = problem === "unreachable";
+    notice.dataset.tone = isFault ? "bad" : "idle";
+    notice.querySelector("use").setAttribute("href", isFault ? "#alert" : "#clock");
     write(notice.querySelector(".title"), title);
     write(notice.querySelector(".remedy"), remedy);
   }
@@ -67,7 +72,7 @@ try {
     draw();
   });
 } catch (problem) {
-  closed = problem.code === "not_found" ? "used_link" : (problem.code ?? "other");
+  closed = problem.code === "not_found" ? "used_link" : (problem.code ?? "internal_error");
   draw();
   if (problem instanceof Error) throw problem;
 }

@@ -1,7 +1,7 @@
 // One profile on the page: who, the verdict, the token's life and the keys.
 
 import { request } from "./agent.js";
-import { drawTimeline, history } from "./timeline.js";
+import { drawHistory, drawTimeline } from "./timeline.js";
 import { UnlockForm } from "./unlock.js";
 import { aboutKey, forHelpdesk, isCard, notices, verdict } from "./verdict.js";
 import { copyOf, date, each, t, write } from "./words.js";
@@ -17,34 +17,32 @@ export class Panel {
 
   show(profile, unlockable) {
     [this.#profile, this.#unlockable] = [profile, unlockable];
-    const part = this.#part;
+    const [part, focused, wasAsking] = [this.#part, document.activeElement, Boolean(this.#asked)];
     const keys = Object.values(profile.credentials);
     const { tone, icon, title, remedy, key } = profile.state ? verdict(profile) : aboutKey(keys[0], "signature");
     const name = [profile, ...keys].find(({ holder }) => holder?.name)?.holder.name ?? profile.name;
     this.element.dataset.tone = tone;
-    this.element.ariaLabel = name;
+    this.element.ariaLabel = name === profile.name ? name : `${name} (${profile.name})`;
     write(part(".name"), name);
     write(part(".tag"), name === profile.name ? "" : profile.name);
     part(".badge use").setAttribute("href", `#${icon}`);
     write(part(".title"), title);
-    write(part(".remedy"), key && !Object.hasOwn(unlockable, key.name) ? `${remedy} ${t("not_yours")}` : remedy);
+    write(part(".remedy"), key && !unlockable.has(key.name) ? `${remedy} ${t("not_yours")}` : remedy);
     this.#showForm(key);
     each(part(".notices"), notices(profile), () => document.createElement("li"), write);
     drawTimeline(part(".life"), profile);
-    write(part(".history"), history(profile));
+    drawHistory(part(".history"), profile);
     each(part(".keys"), keys, () => copyOf("key-row"), (row, key) => this.#showKey(row, key, name));
     write(part("pre"), forHelpdesk(profile));
+    // Focus follows the next step, but is never taken from somewhere else.
+    const isFirstStep = this.#asked && !wasAsking && focused === document.body;
+    if (isFirstStep || (this.element.contains(focused) && focused.closest("[hidden]"))) this.#focus();
   }
 
   #showForm(needed) {
-    if (!isClosed(this.#unlockable[this.#chosen])) this.#chosen = undefined;
-    const hadFocus = this.#part("form").contains(document.activeElement);
-    const before = this.#asked;
-    this.#asked = this.#unlockable[this.#chosen ?? needed?.name];
+    if (!isClosed(this.#unlockable.get(this.#chosen))) this.#chosen = undefined;
+    this.#asked = this.#unlockable.get(this.#chosen ?? needed?.name);
     this.#form.show(this.#asked);
-    // Focus follows the next step, but is never taken from somewhere else.
-    const isFirstStep = this.#asked && !before && document.activeElement === document.body;
-    if (isFirstStep || (hadFocus && !this.#asked)) this.#focus();
   }
 
   #showKey(row, key, whose) {
@@ -60,7 +58,7 @@ export class Panel {
     const [button, isOpen] = [part("button"), key.state === "unlocked"];
     // No Lock for a keystore: a doctor may not know the password that the helpdesk stored.
     const isUseful = isOpen ? isCard(key) : isClosed(key) && key.name !== this.#asked?.name;
-    button.hidden = !(isUseful && Object.hasOwn(this.#unlockable, key.name));
+    button.hidden = !(isUseful && this.#unlockable.has(key.name));
     write(button, t(isOpen ? "lock" : "unlock"));
     button.ariaLabel = `${button.textContent}: ${t(kind)}`;
     button.onclick = () => isOpen

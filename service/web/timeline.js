@@ -16,23 +16,37 @@ export function drawTimeline(life, profile) {
   };
   write(life.querySelector(".left"), t("left", { span: duration(end - now()) }));
   for (const [mark, part] of Object.entries(MARKS)) {
-    write(life.querySelector(`.${mark} time`), moment(start + part * (end - start), end - start < SHORT_LIFE));
+    write(life.querySelector(`.${mark} time`), when(profile, start + part * (end - start)));
   }
   place(life.querySelector(".track"), now());
-  const attempts = profile.attempts.slice(Math.max(lastSuccess(profile), 0));
-  each(life.querySelector(".dots"), attempts, () => document.createElement("span"), (dot, { at, result }) => {
+  const attempts = profile.attempts
+    .slice(Math.max(lastSuccess(profile), 0))
+    .map(({ at, result }) => ({ at, kind: result === "ok" ? "" : "failed" }));
+  if (profile.next_attempt) attempts.push({ at: profile.next_attempt, kind: "next" });
+  each(life.querySelector(".dots"), attempts, () => document.createElement("span"), (dot, { at, kind }) => {
     place(dot, Date.parse(at));
-    dot.className = result === "ok" ? "" : "failed";
-    dot.title = moment(at);
+    dot.className = kind;
+    dot.title = when(profile, at);
   });
 }
 
-/** The failed attempts in words, for when there is no timeline or it cannot be seen. */
-export function history(profile) {
+/** The attempts in words: the timeline's legend, and all that there is without a token. */
+export function drawHistory(list, profile) {
   const failed = profile.attempts.slice(lastSuccess(profile) + 1);
-  if (!failed.length) return "";
-  const next = profile.next_attempt ? t("attempts.next", { at: moment(profile.next_attempt) }) : "";
-  return `${t("attempts.failed", { count: failed.length, at: moment(failed.at(-1).at) })} ${next}`;
+  const lines = [
+    failed.length && { kind: "failed", count: failed.length, at: failed.at(-1).at },
+    profile.next_attempt && { kind: "next", at: profile.next_attempt },
+  ];
+  each(list, lines.filter(Boolean), () => document.createElement("li"), (line, { kind, count, at }) => {
+    line.className = kind;
+    write(line, t(`attempts.${kind}`, { count, at: when(profile, at) }));
+  });
 }
 
 const lastSuccess = (profile) => profile.attempts.findLastIndex(({ result }) => result === "ok");
+
+/** With seconds where attempts are seconds apart: without a token, or with a short-lived one. */
+function when(profile, time) {
+  const life = profile.token_id ? Date.parse(profile.not_on_or_after) - Date.parse(profile.issued_at) : 0;
+  return moment(time, life < SHORT_LIFE);
+}

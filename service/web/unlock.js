@@ -36,9 +36,13 @@ export class UnlockForm {
     return !this.#form.hidden;
   }
 
+  /** A refusal may arrive before the event that tells the same. */
+  get #triesLeft() {
+    return Math.min(this.#key.tries_left ?? Infinity, this.#refusal?.tries_left ?? Infinity);
+  }
+
   get #isLastTry() {
-    const { tries_left: left, state } = this.#key;
-    return (left !== null && left <= 1) || state === "pin_blocked" || this.#refusal?.code === "last_try";
+    return this.#triesLeft <= 1 || this.#key.state === "pin_blocked" || this.#refusal?.code === "last_try";
   }
 
   #draw() {
@@ -51,7 +55,7 @@ export class UnlockForm {
     this.#secret.ariaInvalid = this.#refusal?.code === "wrong_secret";
     if (!this.#isBusy) { // the agent counts a try before the card has answered
       part(".last-try").hidden = this.#sure.disabled = !this.#isLastTry;
-      write(part(".hint"), isCard(key) && !this.#isLastTry ? t("tries", { count: key.tries_left }) : "");
+      write(part(".hint"), isCard(key) && !this.#isLastTry ? t("tries", { count: this.#triesLeft }) : "");
     } else if (key.pin_pad) write(part(".hint"), t("pad.now"));
     write(part(".last-try strong"), isBlocked ? "" : t("last_try.warning"));
     write(part(".sure"), t(isBlocked ? "unblocked" : "last_try.sure"));
@@ -61,8 +65,8 @@ export class UnlockForm {
   }
 
   #explain(refusal) {
-    if (refusal.code === "wrong_secret") {
-      return t(!isCard(this.#key) ? "wrong.password" : "tries_left" in refusal ? "wrong.pin" : "wrong.form");
+    if (refusal.code === "wrong_secret" && isCard(this.#key)) {
+      return t("tries_left" in refusal ? "wrong.pin" : "wrong.form");
     }
     const { title, remedy } = explain(refusal.code);
     return `${title}. ${remedy}`;

@@ -17,24 +17,31 @@ export function verdict(profile) {
     return aboutKey(needed, profile.state === "logged_out" ? "logged_out" : stake);
   }
   if (!isValid) {
-    return { ...aboutProblem(profile.last_error?.code ?? "starting"), key: needed };
+    return { ...aboutProblem(preciseCode(profile, profile.last_error?.code ?? "starting")), key: needed };
   }
   if (!(profile.can_sign && profile.next_attempt)) { // and no secret or card would help
-    return { ...aboutProblem("bad_credential"), tone: profile.can_sign ? "act" : "bad" };
+    return { ...aboutProblem(preciseCode(profile, "bad_credential")), tone: profile.can_sign ? "act" : "bad" };
   }
   const until = moment(profile.not_on_or_after);
   const remedy = t(profile.last_error ? "ready.until" : "ready.remedy", { until });
-  return { tone: "good", icon: "check", title: t("ready.title"), remedy };
+  // An outage passes by itself. After a refusal, access ends with this token unless someone acts.
+  const isAtRisk = profile.last_error && profile.last_error.code !== "sts_unavailable";
+  return { tone: isAtRisk ? "act" : "good", icon: isAtRisk ? "alert" : "check", title: t("ready.title"), remedy };
 }
 
 /** `stake` is what waits for the key. */
 export function aboutKey(key, stake) {
   if (key.state === "unlocked") return { tone: "good", icon: "check", title: t("open.title"), remedy: t("open.remedy") };
-  const problem = aboutProblem(key.state);
+  const problem = aboutProblem(hasExpired(key) ? "expired" : key.state);
   if (key.state === "no_card") return { ...problem, remedy: `${t(`why.${stake}`)} ${problem.remedy}` };
   if (key.state !== "locked") return problem;
   return { ...problem, key, title: t(isCard(key) ? "enter.pin" : "enter.password"), remedy: t(`why.${stake}`) };
 }
+
+const hasExpired = (key) => key.state === "bad_credential" && key.certificate_days_left < 0;
+
+const preciseCode = (profile, code) =>
+  code === "bad_credential" && Object.values(profile.credentials).some(hasExpired) ? "expired" : code;
 
 function aboutProblem(code) {
   if (code === "starting") return { tone: "idle", icon: "clock", ...explain(code) };

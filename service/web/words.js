@@ -20,13 +20,13 @@ export const t = (key, facts) => texts[language][key].replace(/{(\w+)}/g, (_, na
 
 /** The title and remedy for an error's code. */
 export function explain(code) {
-  const known = `${code}.title` in texts[language] ? code : "other";
+  const known = `${code}.title` in texts[language] ? code : "internal_error";
   return { title: t(`${known}.title`), remedy: t(`${known}.remedy`) };
 }
 
 export const date = (time) => new Date(time).toLocaleDateString(LOCALES[language], { dateStyle: "long" });
 
-/** "tomorrow 09:30", with seconds for a token that lives only minutes. */
+/** Such as "tomorrow 09:30". */
 export function moment(time, withSeconds) {
   const [then, locale] = [new Date(time), LOCALES[language]];
   const midnight = (instant) => new Date(instant).setHours(0, 0, 0, 0);

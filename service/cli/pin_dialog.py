@@ -1,0 +1,80 @@
+"""What `prompt` says to a person. Each answer is at most one try on a card."""
+
+from argparse import Namespace
+from contextlib import suppress
+from typing import Any
+
+from agent.errors import AgentError
+from service.cli.client import Client, segment
+from service.cli.texts import explain, texts_in
+from service.system.pinentry import Declined, Pinentry
+
+Json = dict[str, Any]
+
+
+class PinDialog:
+    def __init__(self, options: Namespace) -> None:
+        self._options, self._texts = options, texts_in(options.language)
+        self._showing: tuple[Pinentry, Json] | None = None
+
+    def ask_until_open(self, name: str, reason: str) -> None:
+        """Raises Declined, Withdrawn or AgentError."""
+        why, error, is_last_try = self._texts[f"why.{reason}"], "", False
+        while (key := self._fresh(name)) and key["state"] == "locked":
+            is_last_try |= key["tries_left"] is not None and key["tries_left"] <= 1
+            body = {"last_try": is_last_try, "fingerprint": key["fingerprint"]}
+            body["secret"] = self._ask(key, why, error, is_last_try)
+            try:
+                Client(self._options).json("POST", f"/v1/credentials/{segment(name)}/unlock", body)
+                return
+            except AgentError as refusal:
+                if refusal.code == "locked":  # cancelled on the pin pad, or another card
+                    raise
+                is_last_try = refusal.code == "last_try"
+                error = "" if is_last_try else self._explain(refusal, key)
+        if key and key["state"] == "pin_blocked":
+            self._show(key, "MESSAGE", desc=explain("pin_blocked", self._texts))
+            raise Declined
+
+    def close_if_outdated(self, keys: dict[str, Json]) -> None:
+        """From any thread: the key was opened elsewhere, or the card was taken or swapped."""
+        if showing := self._showing:
+            pinentry, shown = showing
+            key = keys.get(shown["name"])
+            if not key or any(key[fact] != shown[fact] for fact in ("state", "fingerprint")):
+                pinentry.withdraw()
+
+    def _fresh(self, name: str) -> Json | None:
+        with suppress(AgentError):  # the thread that follows the agent reports that it has gone
+            keys = Client(self._options).json("GET", "/v1/credentials")
+            return next((key for key in keys if key["name"] == name), None)
+        return None
+
+    def _ask(self, key: Json, why: str, error: str, is_last_try: bool) -> str | None:
+        texts, is_card = self._texts, key["type"] == "pkcs11"
+        whose = " ".join(((key["holder"] or {}).get("name") or key["name"]).split())
+        lines = [why, "", texts["ask.pin" if is_card else "ask.password"].format(name=whose)]
+        if is_last_try:
+            lines.append(texts["last_try.warning"])
+            self._show(key, "CONFIRM", desc="\n".join(lines), error=error, ok=texts["last_try.use"])
+            error = ""
+        elif is_card:
+            lines.append(texts["tries"].format(count=key["tries_left"]))
+        if key["pin_pad"]:
+            self._show(key, "CONFIRM", desc="\n".join([*lines, texts["pad.next"]]), error=error)
+            return None
+        label = texts["pin" if is_card else "password"]
+        return self._show(key, "GETPIN", desc="\n".join(lines), error=error, prompt=label)
+
+    def _show(self, key: Json, command: str, **texts: str) -> str:
+        pinentry = Pinentry(self._options.pinentry)
+        self._showing = pinentry, key
+        try:
+            return pinentry.show(command, title="eHealth", cancel=self._texts["cancel"], **texts)
+        finally:
+            self._showing = None
+
+    def _explain(self, refusal: AgentError, key: Json) -> str:
+        if refusal.code == "wrong_secret" and key["type"] == "pkcs11":
+            return self._texts["wrong.pin" if "tries_left" in refusal.facts else "wrong.form"]
+        return explain(refusal.code, self._texts)

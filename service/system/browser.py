@@ -1,0 +1,34 @@
+"""The person's browser. Other users can read its arguments, so it is given a private file."""
+
+import html
+import os
+import sys
+import webbrowser
+from contextlib import suppress
+from pathlib import Path
+
+from platformdirs import user_cache_path
+
+from agent.config.locate import APP
+from agent.files import write_atomically
+
+_DESKTOP = ("DISPLAY", "WAYLAND_DISPLAY", "BROWSER")
+
+
+def open_privately(url: str) -> bool:
+    """Whether a browser was started."""
+    return open_page(f'<meta http-equiv="refresh" content="0;url={html.escape(url)}">')
+
+
+def open_page(markup: str) -> bool:
+    if sys.platform == "linux" and not any(map(os.environ.get, _DESKTOP)):
+        return False  # a text browser would use a link up, and could not show the page
+    # A browser that is a snap may not read hidden folders.
+    is_snap = any(Path("/snap/bin", name).exists() for name in ("firefox", "chromium"))
+    file = (Path.home() if is_snap else user_cache_path(APP, appauthor=False)) / f"{APP}.html"
+    with suppress(OSError, webbrowser.Error):
+        file.parent.mkdir(parents=True, exist_ok=True)
+        page = f'<!doctype html><meta charset="utf-8"><title>eHealth</title>{markup}'
+        write_atomically(file, page.encode(errors="replace"))
+        return webbrowser.open(file.as_uri())
+    return False
