@@ -1,0 +1,35 @@
+from types import SimpleNamespace
+
+import pytest
+
+from service.sandbox.uzi import UziRegister
+from service.sandbox.uzi_workspace import publish
+from tests.aorta.support import Gbz
+
+
+@pytest.fixture(scope="session")
+def register():
+    return UziRegister.create()
+
+
+@pytest.fixture(scope="session")
+def keys(register):
+    return SimpleNamespace(
+        doctor=register.issue("Z"),
+        signing=register.issue("Z", "signing"),
+        employee=register.issue("N"),
+        unnamed=register.issue("M"),
+        server=register.issue("S"),
+    )
+
+
+@pytest.fixture
+def gbz(practice, register, keys):
+    """Not started yet. It has nothing of eHealth, and a table for each kind of signer."""
+    publish(practice.folder / "certificates", register, vars(keys).values())
+    practice.config |= {"credentials": {}, "aorta": {}}
+    del practice.config["ehealth"], practice.config["profiles"]
+    gbz = Gbz(practice)
+    for name in ("doctor", "employee", "server"):
+        gbz.add(name, getattr(keys, name))
+    return gbz
