@@ -1,5 +1,6 @@
 """A sealed message: a compact JWS inside a compact JWE. No I/O, and slow for a large one."""
 
+import re
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -41,7 +42,8 @@ class Sealed:
     @classmethod
     def read(cls, data: bytes) -> "Sealed":
         """It is text, so editors and mail may have changed its encoding or folded it."""
-        compact = "".join(decode(data).split()).encode()
+        is_untouched = re.fullmatch(rb"[\w.-]*+", data)  # spares copies of a large one
+        compact = data if is_untouched else "".join(decode(data).split()).encode()
         try:
             if compact.count(b".") == 4 and (end := compact.find(b".", 0, 8192)) > 0:
                 return cls(str(json_b64decode(compact[:end])["kid"]), compact)

@@ -2,6 +2,7 @@
 
 import base64
 import json
+import re
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from pathlib import Path
 from typing import Any
@@ -53,7 +54,8 @@ def seal(options: Namespace) -> None:
 def open_file(options: Namespace) -> None:
     message, client = read_input(options.file, LARGEST_SEALED), Client(options)
     headers = {"X-Sender-Token": _token_in(options.sender_token)} if options.sender_token else {}
-    opened = json.load(client.open("POST", f"{keys_path(client, options)}/open", message, headers))
+    reply = client.open("POST", f"{keys_path(client, options)}/open", message, headers)
+    opened = json.loads(reply.read())
     if options.output or not options.json:
         _deliver(options, base64.b64decode(opened.pop("content")))
     if options.json:
@@ -105,7 +107,10 @@ def _deliver(options: Namespace, data: bytes) -> None:
 
 
 def _token_in(name: str) -> str:
-    token = "".join(decode(read_input(name, MIB)).strip().removeprefix("Bearer ").split())
+    text = decode(read_input(name, MIB)).strip()
+    if in_json := re.search(r'"access_token"\s*:\s*"([^"]*)"', text):
+        text = in_json[1]
+    token = "".join(text.removeprefix("Bearer ").split())
     if not (0 < len(token) <= _LONGEST_TOKEN and token.isascii() and token.isprintable()):
         raise BadRequest(
             f"{name} does not hold an access token of at most {_LONGEST_TOKEN} characters.",

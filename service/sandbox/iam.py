@@ -1,25 +1,23 @@
 """I.AM Connect: token exchange for a person, client credentials for an organisation.
 
-Every client id counts as registered. An organisation's certificate does so once the STS has
-given it a token, or if it is the one in the workspace's keystore.
+Every client id counts as registered.
 """
 
 import base64
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Mapping
 from typing import Any
 
 from aiohttp import web
 from cryptography import x509
-from cryptography.hazmat.primitives.serialization import pkcs12
 from joserfc import jwt
 from joserfc.errors import JoseError
 
-from service.sandbox import access_tokens, directory, holder_of_key, signatures
+from service.sandbox import access_tokens, directory, holder_of_key
 from service.sandbox.faults import Fault
-from service.sandbox.markup import Element, every, optional, parse, text
+from service.sandbox.markup import Element, optional, parse, text
 from service.sandbox.names import Party, party_of
+from service.sandbox.registered import Registered
 from service.sandbox.rest import Refused, switched
 from service.sandbox.state import State
 
@@ -40,6 +38,7 @@ _SKEW = 60
 
 def routes(state: State) -> list[web.RouteDef]:
     used: dict[str, float] = {}  # each jti, until its JWT is too old anyway
+    registered = Registered(state)
 
     async def token(request: web.Request) -> web.Response:
         form = {name: str(value) for name, value in (await request.post()).items()}
@@ -47,7 +46,7 @@ def routes(state: State) -> list[web.RouteDef]:
         if state.mode == "refusal":
             raise _refusal("invalid_client", "Client requires user consent")
         if request.match_info["realm"] == "M2M":
-            proof, party = _client_credentials(form, realm, state)
+            proof, party = _client_credentials(form, realm, registered, state.now())
         else:
             proof, party = _exchange(form, state)
         for old in [jti for jti, until in used.items() if until < state.now()]:
@@ -103,32 +102,16 @@ def _person_in(assertion: Element, holder: x509.Certificate) -> Party:
 
 
 def _client_credentials(
-    form: Mapping[str, str], realm: str, state: State
+    form: Mapping[str, str], realm: str, registered: Registered, now: float
 ) -> tuple[dict[str, Any], Party]:
     _expect(form, _CLIENT_CREDENTIALS, "client_assertion")
-    for certificate in _known_certificates(state):
-        party = party_of(certificate.subject)
-        proof = _signed_by(certificate, form["client_assertion"], needs_kid=True)
-        if party and party.type != "SSIN" and proof:
+    for certificate, party in registered:
+        if proof := _signed_by(certificate, form["client_assertion"], needs_kid=True):
             _expect(proof, {"sub": proof.get("iss"), "aud": realm}, "iss")
-            if not isinstance(proof.get("exp"), int) or proof["exp"] <= state.now():
+            if not isinstance(proof.get("exp"), int) or proof["exp"] <= now:
                 raise _refusal("invalid_client", "The client_assertion has expired")
             return proof, party
     raise _refusal("invalid_client", "The client_assertion has no kid, or no known signer")
-
-
-def _known_certificates(state: State) -> Iterator[x509.Certificate]:
-    for call in reversed(state.calls):
-        if call.outcome == "token":
-            for token in every(parse(call.body), ".//wsse:BinarySecurityToken"):
-                with suppress(Fault):
-                    yield signatures.trusted_certificate(token, state.pki, state.now())
-    if state.folder:
-        with suppress(OSError, ValueError):
-            password = (state.folder / "keystore.pw").read_bytes().strip()
-            keystore = pkcs12.load_pkcs12((state.folder / "keystore.p12").read_bytes(), password)
-            if keystore.cert:
-                yield keystore.cert.certificate
 
 
 def _signed_by(

@@ -46,6 +46,7 @@ class State:
         self.failures: dict[str, int] = {}  # REST operations that answer this status instead
         self.calls: deque[Call] = deque(maxlen=_CALLS_KEPT)
         self.on_call: Callable[[Call], object] | None = None
+        self.listeners: list[Callable[[Call], None]] = []  # services that follow the others
         self.switch("normal")
 
     @property
@@ -77,5 +78,7 @@ class State:
 
     def record(self, call: Call) -> None:
         self.calls.append(call)
+        for listener in self.listeners:
+            listener(call)
         if self.on_call:
             self.on_call(call)

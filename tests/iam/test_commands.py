@@ -24,9 +24,9 @@ async def test_two_agents_exchange_10_mib_before_and_after_a_restart(keys, recei
     letter.write_bytes(random.Random(1).randbytes(10 * MIB))
     await with_password(sender, "register", "--use", "sig")
     await with_password(other, "register", "--use", "enc", "--algorithm", "rs256")
-    for _ in range(2):
+    for form in ([], ["--json"]):
         await done(sender, "keys", "seal", "gp", "--to", COLLEAGUE, letter, "-o", sealed)
-        token.write_text((await done(sender, "access-token")).out, encoding="utf-16")
+        token.write_text((await done(sender, "access-token", *form)).out, encoding="utf-16")
         for agent in (sender, other):
             await agent.restart()
         said = await done(other, "keys", "open", sealed, "-o", opened, "--sender-token", token)

@@ -7,7 +7,6 @@ import pytest
 from aiohttp import web
 
 from agent.clock import format_time
-from service.sandbox.server import Sandbox
 from tests.iam.support import COLLEAGUE, KEYS, Keys, ok, stand_in
 from tests.support.practice import PASSWORD
 
@@ -185,10 +184,3 @@ async def test_what_the_specification_leaves_open(practice, impostor):
     assert ok(await keys.get("/jwks")).json["keys"] == []
     problem = (await keys.try_register()).problem(502, "keydepot_bad_request")
     assert problem["keydepot_status"] == 409 and not await keys.held()
-
-
-async def test_a_sandbox_with_a_folder_keeps_its_keys(keys, practice, pki, tmp_path):
-    kid, first = await keys.register(), Sandbox(pki, folder=tmp_path)
-    first.depot.keys.update(practice.sandbox.depot.keys)
-    await first.depot.save()
-    assert Sandbox(pki, folder=tmp_path).depot.keys[kid] == practice.sandbox.depot.keys[kid]

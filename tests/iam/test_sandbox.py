@@ -3,7 +3,7 @@
 import base64
 import json
 import ssl
-from urllib.parse import parse_qsl
+from urllib.parse import parse_qsl, urlsplit
 
 import aiohttp
 import pytest
@@ -11,6 +11,7 @@ from joserfc import jwt
 from joserfc.jwk import RSAKey
 
 from service.sandbox.keydepot import PATH
+from service.sandbox.server import Sandbox
 from tests.iam.support import Keys, part
 
 AGENT = "a/b/1 c/d/2"
@@ -68,6 +69,23 @@ async def test_client_credentials_are_examined(practice, sandbox, post, pki, doc
     ):
         proof = signed_anew(form["client_assertion"], holder, **changes)
         assert (await post(path, data=form | {"client_assertion": proof}))[0] == expected
+
+
+async def test_a_sandbox_with_a_folder_keeps_its_organisations_and_keys(practice, pki, tmp_path):
+    practice.add_keystore("keystore", pki.organisation(key="ec"))
+    practice.profile["preset"] = "hospital"
+    keys, port = Keys(practice), urlsplit(practice.sandbox.url).port
+    await practice.sandbox.stop()
+    for expected in (0, 1, 2):
+        sandbox = Sandbox(pki, now=practice.world.now, folder=tmp_path)
+        await sandbox.start(port)
+        try:
+            await practice.restart()  # only the first time does the STS see it
+            if expected:
+                await keys.register()
+            assert len(sandbox.depot.keys) == expected
+        finally:
+            await sandbox.stop()
 
 
 async def test_an_attestation_is_examined(keys, practice, sandbox, post):
