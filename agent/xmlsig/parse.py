@@ -11,12 +11,16 @@ Element = etree._Element
 
 MOST_NODES = 1_000_000  # elements and attributes; each takes some hundred bytes of memory
 DEEPEST = 256
+MOST_ATTRIBUTES = 256  # of one element; C14N sorts them in quadratic time
+LONGEST_NAMESPACE = 256  # C14N may repeat it on every element
 
 _LONGEST_ORDINARY_TEXT = 5_000_000  # libxml2 wants `huge_tree` for a text of 10 MB, as UTF-8
+_LARGEST_HARMLESS = 16 * 1024
 _PIECE = 64 * 1024
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _DECLARED = re.compile(rb"""<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""")
 _TOO_DEEP = f"boolean({'/*' * (DEEPEST + 1)})"
+_TOO_MANY_ATTRIBUTES = f"boolean(/descendant::*/@*[{MOST_ATTRIBUTES + 1}])"
 
 
 def parse(data: bytes, charset: str | None = None) -> Element:
@@ -42,6 +46,8 @@ def parse(data: bytes, charset: str | None = None) -> Element:
         raise _has_dtd()
     if huge and root.xpath(_TOO_DEEP):
         raise _too_deep()
+    if len(data) > _LARGEST_HARMLESS:
+        _check_cost(root)
     return root
 
 
@@ -90,6 +96,18 @@ def _check_size(data: bytes) -> None:
         raise TooLarge(
             f"The XML has more than {MOST_NODES:,} elements and attributes.",
             "Split the message, or send bulk data as base64.",
+        )
+
+
+def _check_cost(root: Element) -> None:
+    if root.xpath(_TOO_MANY_ATTRIBUTES):
+        raise TooLarge(
+            f"An XML element has more than {MOST_ATTRIBUTES} attributes.", "Use child elements."
+        )
+    declared = (pair or () for _, pair in etree.iterwalk(root, events=("start-ns",)))
+    if any(sum(map(len, prefix_and_uri)) > LONGEST_NAMESPACE for prefix_and_uri in declared):
+        raise TooLarge(
+            f"An XML namespace is longer than {LONGEST_NAMESPACE} characters.", "Shorten it."
         )
 
 

@@ -1,5 +1,6 @@
 """Which key identifies, which holds, and whose they must be."""
 
+import asyncio
 import base64
 
 import pytest
@@ -7,6 +8,7 @@ from cryptography import x509
 from lxml import etree
 
 from service.sandbox.holders import claims_for
+from tests.checkers import jdk_verify
 from tests.support.card import OTHER_PIN, PIN
 from tests.support.practice import DAY, HOUR
 
@@ -49,6 +51,13 @@ async def test_one_pin_gives_tokens_all_day(practice, desk, card, holder):
     assert second["id"] != first["id"]
     assert EID in last_requester(practice) and holder in holder_of(second)
     assert desk.count("login") == 1
+
+
+async def test_the_card_signs_a_callers_message(practice, desk, card):
+    del practice.profile["holder"]
+    await desk.start_with(card)
+    reply = await practice.post("/v1/profiles/gp/sign", data=b'<Ask xmlns="urn:example"/>')
+    assert await asyncio.to_thread(jdk_verify, [reply.body]) == [["Assertion", "Body", "Timestamp"]]
 
 
 async def test_the_keystore_stands_in_while_the_card_is_absent_or_locked(practice, desk, card):
