@@ -1,5 +1,6 @@
 """A sealed message: a compact JWS inside a compact JWE. No I/O, and slow for a large one."""
 
+import gc
 import re
 import warnings
 from collections.abc import Iterator
@@ -12,7 +13,7 @@ from joserfc.jwk import ECKey, RSAKey
 from joserfc.util import json_b64decode
 
 from agent.errors import BadRequest, BadSeal
-from agent.files import decode
+from agent.files import MIB, decode
 from agent.keydepot.answers import Json
 from agent.keydepot.limits import LARGEST_SEALED
 
@@ -57,6 +58,7 @@ class Sealed:
     def decrypt(self, private_jwk: Json) -> "Signed":
         with _refusing("The message was changed or cut off, or is encrypted in an unknown way."):
             inner = jwe.decrypt_compact(self.compact, _key(private_jwk), registry=_JWE).plaintext
+        _free_copies_of(self.compact)
         with _refusing("What was encrypted is not a signed message that names its signer's key."):
             signature = jws.extract_compact(inner or b"", registry=_JWS)
             signer, audience = str(signature.headers()["kid"]), signature.headers().get("aud")
@@ -90,7 +92,15 @@ def seal(content: bytes, signer: Json, algorithm: str, receiver: Json) -> bytes:
         "The receiver's key in KeyDepot is not a valid EC key, or RSA key of 2048 bits or more.",
         "Ask the receiver to register a new one.",
     ):
-        return jwe.encrypt_compact(header, signed, _key(receiver), registry=_JWE).encode()
+        sealed = jwe.encrypt_compact(header, signed, _key(receiver), registry=_JWE).encode()
+    _free_copies_of(sealed)
+    return sealed
+
+
+def _free_copies_of(message: bytes) -> None:
+    """joserfc leaves them in a reference cycle, which an idle daemon would keep for hours."""
+    if len(message) > MIB:
+        gc.collect()
 
 
 def _key(jwk: Json) -> Key:

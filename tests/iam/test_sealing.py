@@ -1,12 +1,15 @@
 import base64
+import gc
 import json
 import textwrap
+import tracemalloc
 
 import pytest
 from joserfc import jwe, jws
 from joserfc.jwk import ECKey
 
 from agent.files import MIB
+from agent.keydepot import seal_format
 from service.sandbox.depot_store import Key
 from tests.iam.support import COLLEAGUE, ok, part
 
@@ -178,3 +181,15 @@ async def test_other_software_may_choose_other_ciphers(practice, receiver, signe
     )
     message = encrypted(practice, inbox, signed, alg="ECDH-ES+A128KW", enc="A256CBC-HS512")
     assert base64.b64decode(ok(await receiver.open(message)).json["content"]) == b"hello"
+
+
+def test_a_large_message_leaves_no_copies_in_memory():
+    key = ECKey.generate_key("P-256").as_dict(private=True) | {"kid": "k"}
+    gc.disable()
+    tracemalloc.start()
+    try:
+        seal_format.Sealed.read(seal_format.seal(bytes(2 * MIB), key, "ES256", key)).decrypt(key)
+        assert tracemalloc.get_traced_memory()[0] < MIB
+    finally:
+        tracemalloc.stop()
+        gc.enable()
