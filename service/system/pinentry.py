@@ -34,6 +34,8 @@ class Pinentry:
 
     def show(self, command: str, **texts: str) -> str:
         """GETPIN gives what was typed; CONFIRM and MESSAGE give nothing. Ends the program."""
+        if command != "GETPIN" and (error := texts.pop("error", "")):
+            texts["desc"] = f"{error}\n\n{texts['desc']}"  # only GETPIN has a place for it
         try:
             self._reply()
             # Without the timeout, it waits for a doctor who is with a patient.

@@ -12,6 +12,8 @@ for line in sys.stdin:
     assert len(line.encode()) <= 1000
     command, _, text = line.rstrip("\n").partition(" ")
     if command in ("GETPIN", "CONFIRM", "MESSAGE"):
+        if command != "GETPIN":
+            texts.pop("error", None)  # as pinentry-gtk-2 does
         person = socket.socket(socket.AF_UNIX)
         person.connect(os.environ["PERSON"])
         person.sendall(json.dumps(texts | {"command": command}).encode() + b"\n")
