@@ -1,7 +1,12 @@
 """All that can be said of a configuration without the network, a card or the daemon."""
 
+import os
 from collections.abc import Iterator
+from pathlib import Path
 
+from msgspec.structs import replace
+
+from agent.aorta.trust import Trust
 from agent.clock import Clock
 from agent.config.load import load
 from agent.errors import AgentError, BadCredential
@@ -28,10 +33,15 @@ async def check_offline(config_file: str) -> list[Finding]:
 
 
 def read_parts(config_file: str) -> Parts:
-    parts = assemble(load(config_file), Clock())
+    config = load(config_file)
+    # The state is the daemon's: a diagnosis must not write it, nor set a file of it aside.
+    stateless = replace(config.agent, state_dir=Path(os.devnull))
+    parts = assemble(replace(config, agent=stateless), Clock())
     for key in ("tls_ca_file", "signer_ca_file"):
         if path := getattr(parts.config.ehealth, key, None):
             read_certificates(path, f"`{key}`")
+    for table in config.aorta.values():
+        Trust.read(table.certificates, table.ca_file, table.crls)
     return parts
 
 

@@ -14,6 +14,7 @@ _ATTRIBUTE = "sessionmanager.samlattribute"
 _DESIGNATOR = "sessionmanager.samlattributedesignator"
 _PLACEHOLDER = re.compile(r"\$\{([^{}]*)\}")
 _DEEPEST_NESTING, _LONGEST_VALUE, _MOST_CLAIMS = 10, 1000, 100
+_MOST_WORK = 50_000_000  # the parser reads a line again for each of its continuations
 
 
 @dataclass(frozen=True)
@@ -49,8 +50,11 @@ def read_connector(path: Path) -> ConnectorClaims:
 def _properties(path: Path) -> dict[str, str]:
     import javaproperties
 
+    text = read_text(path, "the connector's properties")
+    if (continued := text.count("\\\n")) * len(text) > _MOST_WORK:
+        raise ConfigError(f"{path} has too many continued lines ({continued}).", "Join them.")
     try:
-        return javaproperties.loads(read_text(path, "the connector's properties"))
+        return javaproperties.loads(text)
     except javaproperties.InvalidUEscapeError as error:
         raise ConfigError(
             f"{path} is not a valid properties file: {error}.",

@@ -38,7 +38,7 @@ def bash(words):
 
 def zsh(words):
     """Its completion system only runs in the line editor, so three of its functions stand in."""
-    system = 'compdef() { :; }; compset() { false; }; _describe() { print -l "${(@P)2}"; }'
+    system = 'compdef() { :; }; compset() { false; }; _describe() { print -l -- "${(@P)2}"; }'
     typed = f"words=({shlex.join(words)}); CURRENT={len(words)}"
     offers = run("zsh", system, script("zsh"), typed, "_token-agent")
     return [offer.partition(":")[0] for offer in offers if offer.startswith(words[-1])]

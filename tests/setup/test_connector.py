@@ -84,6 +84,7 @@ def test_a_colleagues_number_is_refused(installer, file, mine):
         (f"{PROPERTIES}folder=C:\\users", "not a valid properties file"),
         (f"a={'${a}' * 100_000}\n{ATTRIBUTE}.1={'${a}' * 200}", "longer than 1000"),
         ("".join(f"{ATTRIBUTE}.{n}=a,b:c,d\n" for n in range(102)), "more than 100"),
+        ("a=" + "b\\\n" * 300_000, "too many continued lines"),
     ],
     ids=lambda value: value[-30:],
 )

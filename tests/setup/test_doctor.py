@@ -13,6 +13,7 @@ import pytest
 from service.diagnosis import running
 from service.sandbox.pki import Pki
 from service.sandbox.server import Sandbox
+from tests.setup.support import contents
 
 
 async def diagnosis(practice):
@@ -150,6 +151,15 @@ async def test_a_wrong_configuration_does_not_hide_the_daemon(live):
     assert found["daemon"].startswith("ok")
 
 
+@pytest.mark.parametrize("command", ["check", "doctor"])
+async def test_the_daemons_state_is_left_alone(live, command):
+    (state := live.folder / "state").mkdir()
+    (state / "profile-gp.json").write_text('{"format": 2, "sha256": "", "data": {}}')
+    before = contents(state)
+    assert (await live.command(command)).err == ""
+    assert contents(state) == before
+
+
 async def test_a_configuration_for_aorta_alone(live):
     del live.config["ehealth"], live.config["profiles"]
     live.add_keystore("keystore", live.sandbox.pki.person(key="ec"), stored_password=False)
@@ -159,3 +169,5 @@ async def test_a_configuration_for_aorta_alone(live):
     status, found = await diagnosis(live)
     assert status == 0 and "nothing is contacted" in found["route"]
     assert "is locked" in found["credential keystore"] and "TLS" not in found
+    live.config["aorta"]["practice"]["ca_file"] = "missing.pem"
+    assert "missing.pem" in (await live.command("check")).err
