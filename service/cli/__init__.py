@@ -67,7 +67,8 @@ def main(arguments: list[str] | None = None) -> int:
         has_code = error.code not in (AgentError.code, ConfigError.code)
         say(f"token-agent: {error.detail}" + (f" [{error.code}]" if has_code else ""))
         say(f"  {error.remedy}")
-        return _WRONG_CALL if isinstance(error, ConfigError | NotFound) else _FAILED
+        is_unknown_name = isinstance(error, NotFound) and "keydepot_status" not in error.facts
+        return _WRONG_CALL if is_unknown_name or isinstance(error, ConfigError) else _FAILED
     return status
 
 

@@ -1,6 +1,5 @@
 """The Secure Token Service over HTTP: its two endpoints, behind the switches."""
 
-import asyncio
 from collections.abc import Callable
 from functools import partial
 from typing import NamedTuple
@@ -9,7 +8,7 @@ from aiohttp import web
 from cryptography import x509
 
 from service.sandbox import saml11, soap, wssecurity
-from service.sandbox.faults import Fault, SystemFault
+from service.sandbox.faults import Fault
 from service.sandbox.markup import Element
 from service.sandbox.state import Call, State
 from service.sandbox.wstrust import WsTrust
@@ -18,7 +17,6 @@ WS_TRUST_PATH = "/IAM/SecurityTokenService/v1"
 SAML_11_PATH = "/IAM/Saml11TokenService/v1"
 
 _ACTIONS = "urn:be:fgov:ehealth:sts:protocol:v1:"
-_FAULTS_BY_MODE = {"outage": "SOA-02002", "refusal": "SOA-01002"}
 
 
 class _Operation(NamedTuple):
@@ -47,10 +45,7 @@ def routes(state: State) -> list[web.RouteDef]:
             reply = _examine(state, operations[name], request, body)
         except Fault as fault:
             reply = soap.fault_reply(fault)
-        # Recorded before the delay, which the caller may not sit out.
-        state.record(Call(state.now(), name, reply.outcome, request.headers, body))
-        if state.mode == "slow":
-            await asyncio.sleep(state.delay)
+        await state.record_and_delay(Call(state.now(), name, reply.outcome, request.headers, body))
         return reply.as_response()
 
     return [web.post(WS_TRUST_PATH, serve), web.post(SAML_11_PATH, serve)]
@@ -66,9 +61,7 @@ def _intended_operation(path: str, body: bytes) -> str:
 
 
 def _examine(state: State, operation: _Operation, http: web.Request, body: bytes) -> soap.Reply:
-    mode = state.mode
-    if mode in _FAULTS_BY_MODE:
-        raise SystemFault(_FAULTS_BY_MODE[mode], f"The sandbox is switched to {mode}")
+    state.raise_switched_fault()
     request = soap.read_request(http.headers, body)
     request.expect(_ACTIONS + operation.action, operation.payload)
     caller = wssecurity.authenticate(request.envelope, state.pki, state.now())
