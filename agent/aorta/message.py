@@ -1,6 +1,8 @@
 """An HL7v3 message: the facts that a token repeats, and the tokens that it has already."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 from lxml import etree
@@ -15,14 +17,15 @@ HL7 = "urn:hl7-org:v3"
 MOST_IN_HEADER = 16
 LONGEST_VALUE = 1000
 
-# A batch nests whole messages, so every path starts with direct children.
-_ACT = "h:ControlActProcess"
-_AUTHOR = f"({_ACT}/h:authorOrPerformer/h:participant/* | {_ACT}/h:authorOrPerformer/*)"
-_URA = f"{_AUTHOR}/*[self::h:Organization or self::h:representedOrganization]/h:id[@root='{URA}']"
-_CONTEXT = f"{_ACT}/h:queryByParameter/h:contextCode/h:value"
-_ABOUT_THE_PATIENT = (
-    f"h:attentionLine | {_ACT}/*[not(self::h:authorOrPerformer | self::h:overseer)]"
-)
+# A batch nests whole messages, so every path starts with direct children. They are not XPath,
+# whose unions take quadratic time.
+_AUTHOR = "ControlActProcess/authorOrPerformer/participant/*"
+_OVERSEER = "ControlActProcess/overseer/*"
+_CONTEXT = "ControlActProcess/queryByParameter/contextCode/value"
+_SENDER = f"sender/device/id[@root='{APPLICATION}']"
+_URA = f"{_AUTHOR}/*/id[@root='{URA}']"
+_IN_HL7 = {"": HL7}
+_NOT_THE_PATIENT = (f"{{{HL7}}}authorOrPerformer", f"{{{HL7}}}overseer")
 _GENERIC_QUERY = "GQZG_IN000001"
 
 
@@ -68,23 +71,22 @@ def read_message(data: bytes, charset: str | None = None) -> Message:
     """The one way in, for a message that is bare or in a SOAP 1.1 envelope. Raises AgentError."""
     envelope = Envelope.read(data, charset)
     root = _interaction(envelope)
-    code = _one(root, f"{_CONTEXT}/@code", "context code")
-    system = _one(root, f"{_CONTEXT}/@codeSystem", "context code system") or CONTEXT_CODES
-    sender = f"h:sender/h:device/h:id[@root='{APPLICATION}']/@extension"
+    code = _one(root, _CONTEXT, "code", "context code")
+    system = _one(root, _CONTEXT, "codeSystem", "context code system") or CONTEXT_CODES
     return Message(
         envelope=envelope,
         tokens=_tokens(envelope),
-        id_root=_one(root, "h:id/@root", "id"),
-        id_extension=_one(root, "h:id/@extension", "id"),
-        interaction=_one(root, "h:interactionId/@extension", "interactionId"),
-        application=_one(root, sender, "sending application"),
-        ura=_one(root, f"{_URA}/@extension", "URA for its author"),
+        id_root=_one(root, "id", "root", "id"),
+        id_extension=_one(root, "id", "extension", "id"),
+        interaction=_one(root, "interactionId", "extension", "interactionId"),
+        application=_one(root, _SENDER, "extension", "sending application"),
+        ura=_one(root, _URA, "extension", "URA for its author"),
         author=_person(root, _AUTHOR, "author"),
-        overseer=_person(root, f"{_ACT}/h:overseer/*", "overseer"),
+        overseer=_person(root, _OVERSEER, "overseer"),
         context_code=code,
         context_system=system if code else "",
         bsns=_bsns(root),
-        is_batch=root.find(f"*/{{{HL7}}}interactionId") is not None,
+        is_batch=root.find("*/interactionId", _IN_HL7) is not None,
     )
 
 
@@ -109,29 +111,42 @@ def _tokens(envelope: Envelope) -> list[Token]:
 
 
 def _person(root: Element, path: str, what: str) -> Person | None:
-    number = _one(root, f"{path}/h:id[@root='{UZI_PERSON}']/@extension", what)
-    role = _one(root, f"{path}[h:id/@root='{UZI_PERSON}']/h:code/@code", f"role for its {what}")
-    return Person(number, role) if number else None
+    identifier = f"id[@root='{UZI_PERSON}']"
+    named = (
+        one for one in root.iterfind(path, _IN_HL7) if one.find(identifier, _IN_HL7) is not None
+    )
+    people = {
+        Person(_one(one, identifier, "extension", what), _one(one, "code", "code", "role"))
+        for one in named
+    }
+    if len(people) > 1:
+        raise _repeated(what)
+    return next((person for person in people if person.number), None)
 
 
 def _bsns(root: Element) -> list[str]:
-    # Walked here: libxml2 takes quadratic time to join the descendants of many elements.
-    parts: list[Element] = root.xpath(_ABOUT_THE_PATIENT, namespaces={"h": HL7})
-    found = (node for part in parts for node in part.iter(etree.Element))
-    return _distinct([node.get("extension", "") for node in found if node.get("root") == BSN])
+    content = root.iterfind("ControlActProcess/*", _IN_HL7)
+    parts = chain(root.iterfind("attentionLine", _IN_HL7), content)
+    nodes = (n for part in parts if part.tag not in _NOT_THE_PATIENT for n in part.iter("{*}*"))
+    return _distinct((node for node in nodes if node.get("root") == BSN), "extension")
 
 
-def _one(root: Element, path: str, what: str) -> str:
-    values = _distinct(root.xpath(path, namespaces={"h": HL7}, smart_strings=False))
+def _one(root: Element, path: str, attribute: str, what: str) -> str:
+    values = _distinct(root.iterfind(path, _IN_HL7), attribute)
     if len(values) > 1:
-        raise BadRequest(f"The message has more than one {what}.", "A token states one: keep one.")
+        raise _repeated(what)
     return values[0] if values else ""
 
 
-def _distinct(values: list[str]) -> list[str]:
+def _distinct(elements: Iterable[Element], attribute: str) -> list[str]:
+    values = dict.fromkeys(element.get(attribute, "").strip() for element in elements)
     if any(len(value) > LONGEST_VALUE for value in values):
         raise BadRequest(
             f"An identifier or a code in the message has more than {LONGEST_VALUE} characters.",
             "Correct the message.",
         )
-    return list(dict.fromkeys(filter(None, map(str.strip, values))))
+    return list(filter(None, values))
+
+
+def _repeated(what: str) -> BadRequest:
+    return BadRequest(f"The message has more than one {what}.", "A token states one: keep one.")

@@ -5,9 +5,11 @@ from typing import NamedTuple, Self
 
 from lxml import etree
 
-from agent.errors import BadRequest
+from agent.errors import BadRequest, TooLarge
 from agent.xmlsig.build import SOAP, WSSE, Namespace, serialize, splice, tags
 from agent.xmlsig.parse import Element, children, parse
+
+MOST_HEADERS = 64  # each is written with every namespace that is in scope
 
 _SOAP_12 = "http://www.w3.org/2003/05/soap-envelope"
 
@@ -48,7 +50,10 @@ class Envelope:
         shapes = ([SOAP["Body"]], [SOAP["Header"], SOAP["Body"]])
         if root.tag != SOAP["Envelope"] or [part.tag for part in parts] not in shapes:
             raise _misshapen()
-        return cls(parts[-1], parts[0] if len(parts) == 2 else None, root)
+        envelope = cls(parts[-1], parts[0] if len(parts) == 2 else None, root)
+        if len(envelope.headers) > MOST_HEADERS:
+            raise TooLarge(f"The message has more than {MOST_HEADERS} headers.", "Send fewer.")
+        return envelope
 
     @property
     def headers(self) -> list[Element]:

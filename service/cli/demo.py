@@ -31,8 +31,9 @@ _USUAL_ADDRESS = Address("127.0.0.1", 8471)
 def sandbox_options(parser: ArgumentParser) -> None:
     parser.add_argument("--dir", required=True, type=Path, help="for its keys and config.toml")
     parser.add_argument("--port", type=int, help="default: the last one used, or any free one")
-    parser.add_argument("--eid", action="store_true", help="add an eID in SoftHSM, to try the PIN")
-    parser.add_argument("--uzi", action="store_true", help="add a UZI card in SoftHSM, for AORTA")
+    card = parser.add_mutually_exclusive_group()
+    card.add_argument("--eid", action="store_true", help="add an eID in SoftHSM, to try the PIN")
+    card.add_argument("--uzi", action="store_true", help="add a UZI card in SoftHSM, for AORTA")
     _holder_options(parser, lifetime="24h")
 
 

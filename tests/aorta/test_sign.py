@@ -1,3 +1,4 @@
+import io
 import re
 from datetime import UTC, datetime
 
@@ -177,6 +178,7 @@ REFUSED_MESSAGES = {
     "has no message id root": ("<id [^>]*>", ""),
     "has no message id extension": (' extension="[^"]*"', ""),
     "more than one id": ("<id ", '<id root="1.2" extension="3"/><id '),
+    "more than one author": ("</participant>", hl7.person(NUMBERS["N"]) + "</participant>"),
     "has no interactionId": ("<interactionId [^>]*>", ""),
     "has no context code": ("<contextCode>.*</contextCode>", ""),
     "more than 1000 characters": ("KZDI", "K" * 1001),
@@ -206,8 +208,19 @@ async def test_what_the_receiver_would_refuse_is_not_signed(gbz, keys):
         for reason, change in changes.items():
             reply = await gbz.post(changed(message, *change), name)
             assert reason in reply.problem(400, "bad_request")["detail"]
-    crowded = hl7.with_tokens(QUERY, "<a/>" * 17)
-    (await gbz.post(crowded)).problem(413, "too_large")
+    for crowded in (
+        hl7.with_tokens(QUERY, "<a/>" * 17),
+        changed(hl7.with_tokens(QUERY), "<soap:Header>", "\\g<0>" + "<a/>" * 64),
+    ):
+        (await gbz.post(crowded)).problem(413, "too_large")
+
+
+async def test_a_message_of_very_many_parts_is_signed(gbz):
+    message = changed(QUERY, "<receiver>", "<attentionLine/>" * 50_000 + "<receiver>")
+    authors = "<authorOrPerformer><participant><a/></participant></authorOrPerformer><subject/>"
+    message = changed(message, "<overseer ", authors * 50_000 + "<overseer ")
+    message = changed(message, '<id root="2.16.528.1.1007.3.1"[^>]*>', lambda id: id[0] * 50_000)
+    assert attributes(await gbz.sign(io.BytesIO(message.encode()))) == attributes(await gbz.sign())
 
 
 async def test_a_certificate_that_may_not_sign_is_refused(gbz, keys, register, doctor):

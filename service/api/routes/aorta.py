@@ -73,7 +73,9 @@ async def aorta_verify(call: Call) -> web.Response:
         message = await in_proportion(
             len(package.xml), lambda: read_message(package.xml, package.charset)
         )
-        own = filter(None, [parts.credentials[config.credential].certificate])
+        credential = parts.credentials[config.credential]
+        await credential.looked.wait()
+        own = filter(None, [credential.certificate])
         trust = await asyncio.to_thread(
             Trust.read, config.certificates, config.ca_file, config.crls, own
         )
