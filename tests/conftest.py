@@ -11,6 +11,8 @@ from tests.support.clock import World
 from tests.support.impostor import Impostor
 from tests.support.practice import Practice
 
+pytest_plugins = ["tests.support.card_fixtures"]
+
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")
 

@@ -25,14 +25,14 @@ def access_token(options: Namespace) -> None:
 
 
 def sso(options: Namespace) -> None:
-    import webbrowser
+    from service.system.browser import open_privately
 
     client = Client(options)
     path = f"{client.profile_path(options.profile)}/sso"
     link = client.json("POST", path, {"target": options.target})
     if options.json:
         show_json(link)
-    elif not options.no_browser and webbrowser.open(link["url"]):
+    elif not options.no_browser and open_privately(link["url"]):
         say("The browser is signing in.")
     else:
         say("Open this link on this computer, within a minute. It works once.")

@@ -7,9 +7,8 @@ from cryptography.hazmat.primitives.asymmetric import ec
 
 from agent.clock import parse_time
 from service.sandbox import pki as sandbox_pki
-from service.sandbox import softhsm
 from tests.iam.support import ACCESS_TOKEN, Keys, ok, part, stand_in
-from tests.support.card import PIN, Desk, build_eid_module
+from tests.support.card import PIN
 from tests.support.clock import until
 
 
@@ -50,11 +49,11 @@ async def test_an_organisation_needs_no_assertion(practice, pki, key):
     (await practice.get(ACCESS_TOKEN)).problem(409, "logged_out")
 
 
-@pytest.mark.parametrize("key", ["rsa", "ec"])
-async def test_a_card_signs_and_its_pin_registers(practice, pki, key, monkeypatch, tmp_path):
-    desk, keys = Desk(practice, build_eid_module(tmp_path), monkeypatch), Keys(practice)
+@pytest.mark.parametrize("card", ["rsa_eid", "eid"])
+async def test_a_card_signs_and_its_pin_registers(practice, desk, card, request):
+    keys = Keys(practice)
     del practice.profile["holder"]
-    await desk.start_with(softhsm.make_eid(tmp_path, pki, PIN, key=key))
+    await desk.start_with(request.getfixturevalue(card))
     assert part(await keys.access_token(), 1)["sub"] == "00000000097"
     assert (
         "holder" in (await keys.try_register(secret=PIN)).problem(409, "not_configured")["remedy"]

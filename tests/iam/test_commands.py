@@ -1,5 +1,7 @@
 import json
 import random
+import re
+from pathlib import Path
 
 from msgspec.structs import replace
 
@@ -67,7 +69,8 @@ async def test_access_token_and_sso(keys, practice, monkeypatch):
     monkeypatch.setenv("BROWSER", str(browser))
     assert not (await done(practice, "sso", "https://app.example")).out
     printed = (await done(practice, "sso", "gp", "https://app.example", "--no-browser")).out
-    for link in (seen.read_text(), printed.strip()):
+    page = Path(seen.read_text().removeprefix("file://"))  # others can read a browser's arguments
+    for link in (re.search(r'url=([^"]+)', page.read_text())[1], printed.strip()):
         ok(await practice.get(link.removeprefix(practice.url), tcp=True, key=None))
 
 

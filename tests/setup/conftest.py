@@ -2,9 +2,7 @@ import os
 
 import pytest
 
-from service.sandbox import softhsm
 from tests.setup.support import Installer
-from tests.support.card import PIN, Desk, build_eid_module
 
 
 @pytest.fixture(autouse=True)
@@ -28,18 +26,3 @@ def package(root):
 @pytest.fixture
 def installer(tmp_path, doctor, capsys):
     return Installer(tmp_path, doctor, capsys)
-
-
-@pytest.fixture(scope="session")
-def module(tmp_path_factory):
-    return build_eid_module(tmp_path_factory.mktemp("module"))
-
-
-@pytest.fixture(scope="session")
-def card(tmp_path_factory, pki):
-    return softhsm.make_eid(tmp_path_factory.mktemp("wallet"), pki, PIN, key="ec")
-
-
-@pytest.fixture
-def desk(live, module, monkeypatch):
-    return Desk(live, module, monkeypatch)

@@ -13,14 +13,16 @@ PHARMACY_HOLDER = "urn:be:fgov:person:ssin:ehealth:1.0:pharmacy-holder"
 
 
 @pytest.fixture(autouse=True)
-def no_pin_is_tried(desk):
+def no_pin_is_tried(live_desk):
     yield
-    assert desk.count("login") == desk.count("dialog") == 0
+    assert live_desk.count("login") == live_desk.count("dialog") == 0
 
 
-async def test_the_holders_card_is_found_and_offered(installer, desk, card, module, monkeypatch):
-    monkeypatch.setenv("LD_LIBRARY_PATH", str(module.parent))
-    desk.insert(card)
+async def test_the_holders_card_is_found_and_offered(
+    installer, live_desk, eid, eid_module, monkeypatch
+):
+    monkeypatch.setenv("LD_LIBRARY_PATH", str(eid_module.parent))
+    live_desk.insert(eid)
     arguments = ["init", "--preset", "gp", "--contact", CONTACT]
     assert at_terminal(arguments, ("password?", PASSWORD), ("[y/N]", "ja"))[0] == 0
     assert installer.tables["credentials"]["eid"] == {"type": "pkcs11", "ssin": "00000000097"}
@@ -28,11 +30,17 @@ async def test_the_holders_card_is_found_and_offered(installer, desk, card, modu
     assert (profile["identity"], profile["holder"]) == ("eid", "keystore")
 
 
-async def test_a_card_alone(installer, desk, card, module):
-    flags = ("--preset=gp", "--contact", CONTACT, "--environment=acceptance", "--module", module)
+async def test_a_card_alone(installer, live_desk, eid, eid_module):
+    flags = (
+        "--preset=gp",
+        "--contact",
+        CONTACT,
+        "--environment=acceptance",
+        f"--module={eid_module}",
+    )
     init = partial(asyncio.to_thread, installer.run, "init", "--no-keystore", *flags)
     assert "[no_card]" in (await init()).err
-    desk.insert(card)
+    live_desk.insert(eid)
     done = await init()
     assert "Alex Specimen" in done.err and "token-agent unlock eid" in done.out
     assert list(installer.tables["credentials"]) == ["eid"]
@@ -50,9 +58,9 @@ async def test_a_pharmacys_keystore_goes_with_the_pharmacists_card(installer, pk
     }
 
 
-async def test_doctor_reads_the_card_itself_or_asks_the_daemon(live, desk, card):
+async def test_doctor_reads_the_card_itself_or_asks_the_daemon(live, live_desk, eid):
     assert "is not in a reader" in (await live.command("doctor")).out
-    desk.insert(card)
+    live_desk.insert(eid)
     assert "The card 'eid' is that of Alex Specimen" in (await live.command("doctor")).out
     await live.start()
     done = await live.command("doctor")
