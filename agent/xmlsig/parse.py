@@ -41,7 +41,9 @@ def parse(data: bytes, charset: str | None = None) -> Element:
     except (LookupError, ValueError):
         raise BadRequest(f"The charset {charset!r} is unknown.", "Send UTF-8.") from None
     except etree.XMLSyntaxError as error:
-        raise _explain(data, error) from None
+        raise _explain(data, error.msg) from None
+    for fault in parser.error_log.filter_from_errors():  # lxml lets one by if a warning follows
+        raise _explain(data, fault.message)
     if root.getroottree().docinfo.doctype:
         raise _has_dtd()
     if huge and root.xpath(_TOO_DEEP):
@@ -111,16 +113,16 @@ def _check_cost(root: Element) -> None:
         )
 
 
-def _explain(data: bytes, error: etree.XMLSyntaxError) -> BadRequest:
+def _explain(data: bytes, message: str) -> BadRequest:
     if b"<!DOCTYPE" in data[:4096].replace(b"\0", b""):
         return _has_dtd()
-    if "depth" in error.msg:
+    if "depth" in message:
         return _too_deep()
     remedy = "Send well-formed XML."
-    if "encod" in error.msg.lower() or "UTF-8" in error.msg:
+    if "encod" in message.lower() or "UTF-8" in message:
         remedy = "Save it as UTF-8, or name its real encoding in the XML declaration."
     # The parser may quote the document.
-    return BadRequest("The XML is not well-formed.", remedy, private=f"{error.msg[:200]}.")
+    return BadRequest("The XML is not well-formed.", remedy, private=f"{message[:200]}.")
 
 
 def _has_dtd() -> BadRequest:

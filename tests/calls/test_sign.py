@@ -148,6 +148,7 @@ TRUST, SAMLP = (
 )
 REFUSED = {
     "not well-formed": ("<a>", 400),
+    "prefix s": ('<s:Ask><a xmlns="relative"/></s:Ask>', 400),
     "empty": ("", 400),
     "its real encoding": (ASK.encode("latin-1"), 400),
     "DTD": ('<!DOCTYPE a [<!ENTITY x SYSTEM "file:///etc/hostname">]><a>&x;</a>', 400),
