@@ -29,9 +29,7 @@ def expiry_notices(name: str, end: datetime, now: float, is_card: bool) -> list[
     if not 0 <= (days := (end.timestamp() - now) / 86400) <= RENEWABLE_DAYS:
         return []
     detail = f"The certificate of {name!r} expires in {int(days)} days, on {end:%Y-%m-%d}."
-    return [
-        (detail, f"{'Ask for a new card' if is_card else 'Renew it with eHealth'} before then.")
-    ]
+    return [(detail, f"{'Ask for a new card' if is_card else 'Have it renewed'} before then.")]
 
 
 def exposed_secrets(credential: Credential) -> list[str]:

@@ -81,7 +81,7 @@ class Unsigned:
     ) -> bytes:
         # A locked card shows its certificate, so nobody is asked for a PIN in vain.
         certificate = credential.certificate or credential.signer().certificate
-        holder = _fit_holder(certificate, config)
+        holder = fit_holder(certificate, config)
         facts = self._attributes(config.application_id.strip(), self._patient(bsn))
         token = Token(_assertion(holder, period, facts))
         sent_at = max(period.start, period.issued_at)
@@ -125,7 +125,7 @@ class Unsigned:
         }
 
 
-def _fit_holder(certificate: x509.Certificate, config: AortaConfig) -> Holder:
+def fit_holder(certificate: x509.Certificate, config: AortaConfig) -> Holder:
     holder = holder_of(certificate, config.issuers)
     if holder is None or holder.objection:
         objection = holder.objection if holder else "is not from the UZI register"

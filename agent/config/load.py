@@ -4,9 +4,11 @@ import re
 from collections.abc import Iterable
 from typing import Any
 
+from msgspec.structs import replace
+
 from agent.config import locate
 from agent.config.convert import choose, convert
-from agent.config.schema import CardConfig, Config
+from agent.config.schema import CardConfig, Config, KeystoreConfig
 from agent.errors import ConfigError
 
 
@@ -20,6 +22,7 @@ def from_tables(tables: dict[str, Any], path: str) -> Config:
         check_names(names)
     _check_profiles(config)
     _check_clients(config)
+    _default_aliases(config, tables)
     return config
 
 
@@ -60,6 +63,15 @@ def _check_profiles(config: Config) -> None:
     sinks = [profile.sink for profile in config.profiles.values() if profile.sink]
     if len(set(sinks)) < len(sinks):
         raise ConfigError("Two profiles have the same sink.", "Give each a file of its own.")
+
+
+def _default_aliases(config: Config, tables: dict[str, Any]) -> None:
+    """eHealth names its keys. A UZI server's keystore has one, under whatever name."""
+    for_ehealth = {name for profile in config.profiles.values() for name in profile.credentials}
+    for name in {table.credential for table in config.aorta.values()} - for_ehealth:
+        credential = config.credentials[name]
+        if isinstance(credential, KeystoreConfig) and "alias" not in tables["credentials"][name]:
+            config.credentials[name] = replace(credential, alias="")
 
 
 def _check_clients(config: Config) -> None:

@@ -98,9 +98,12 @@ class Pkcs12:
         return list(self._keys)
 
     def find(self, alias: str) -> str:
-        """The alias as the file has it. Java ignores its case, and a lone key needs no name."""
+        """The alias as the file has it. Java ignores its case. A lone key needs none."""
+        if len(self._keys) == 1 and "" in (alias, *self._keys):
+            return self.aliases[0]
+        alias = alias or "authentication"
         for known in self._keys:
-            if known.lower() == alias.lower() or self.aliases == [""]:
+            if known.lower() == alias.lower():
                 return known
         raise BadCredential(
             f"{self._what} has no key with the alias {alias!r}.",

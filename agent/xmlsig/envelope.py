@@ -10,6 +10,7 @@ from agent.xmlsig.build import SOAP, WSSE, Namespace, serialize, splice, tags
 from agent.xmlsig.parse import Element, children, parse
 
 MOST_HEADERS = 64  # each is written with every namespace that is in scope
+MOST_NAMESPACES = 256
 
 _SOAP_12 = "http://www.w3.org/2003/05/soap-envelope"
 
@@ -53,6 +54,11 @@ class Envelope:
         envelope = cls(parts[-1], parts[0] if len(parts) == 2 else None, root)
         if len(envelope.headers) > MOST_HEADERS:
             raise TooLarge(f"The message has more than {MOST_HEADERS} headers.", "Send fewer.")
+        if len(parts[0].nsmap) > MOST_NAMESPACES:
+            raise TooLarge(
+                f"More than {MOST_NAMESPACES} namespaces are declared at the top of the message.",
+                "Declare each where it is used.",
+            )
         return envelope
 
     @property

@@ -81,7 +81,7 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
         formatter_class=_Help,
     )
     front.add_argument("--version", action="version", version=f"token-agent {__version__}")
-    _common_options(front)
+    common_options(front)
     front.add_argument("command", choices=COMMANDS, metavar="COMMAND", help="see below")
     front.add_argument("rest", nargs=argparse.REMAINDER, help=argparse.SUPPRESS)
     options = front.parse_args(arguments)
@@ -101,23 +101,13 @@ def command_parser(command: str) -> argparse.ArgumentParser:
         formatter_class=_Help,
     )
     parser.set_defaults(run=getattr(module, name, None))
-    _common_options(parser)
+    common_options(parser)
     if add_options := getattr(module, f"{name}_options", None):
         add_options(parser)
     return parser
 
 
-def subcommand(
-    group: "argparse._SubParsersAction[argparse.ArgumentParser]", name: str, run: object, help: str
-) -> argparse.ArgumentParser:
-    """For commands such as `clients add`: the common options may follow the second word too."""
-    parser = group.add_parser(name, help=help, description=help)
-    parser.set_defaults(run=run)
-    _common_options(parser, default=argparse.SUPPRESS)
-    return parser
-
-
-def _common_options(parser: argparse.ArgumentParser, default: str | None = None) -> None:
+def common_options(parser: argparse.ArgumentParser, default: str | None = None) -> None:
     parser.add_argument("--config", metavar="FILE", default=default, help="the configuration")
     parser.add_argument("--socket", metavar="PATH", default=default, help="the daemon's socket")
     parser.add_argument("--json", action="store_true", default=default, help="report as JSON")

@@ -11,7 +11,7 @@ from urllib.parse import urlencode
 from agent.config import locate
 from agent.errors import ConfigError, StorageError
 from agent.files import MIB
-from service.cli import subcommand
+from service.cli.actions import Actions
 from service.cli.client import Client, only, segment
 from service.cli.input import read_input
 from service.cli.output import show, show_bytes, show_json
@@ -25,13 +25,12 @@ _ENDINGS = {
 
 
 def aorta_options(parser: ArgumentParser) -> None:
-    actions = parser.add_subparsers(required=True, metavar="ACTION")
-    signing = subcommand(actions, "sign", sign, "put a new transactietoken on an HL7v3 message")
-    checking = subcommand(actions, "verify", verify, "check a signed message as its receiver must")
+    actions = Actions(parser)
+    signing = actions.add("sign", sign, "put a new transactietoken on an HL7v3 message")
+    checking = actions.add("verify", verify, "check a signed message as its receiver must")
     for action in (signing, checking):
         action.add_argument("name", nargs="?", metavar="NAME", help="of the [aorta.NAME] table")
         action.add_argument("file", metavar="FILE", help="the message; - is standard input")
-        _intermix(action)
     signing.add_argument("--bsn", help="the patient's, where the message has several")
     signing.add_argument("--not-before", type=_time, metavar="TIME", help="default: now")
     signing.add_argument("--lifetime", help="such as 10m; 90m at most")
@@ -132,16 +131,6 @@ def _show(report: dict[str, Any]) -> None:
         if check["verdict"] in ("failed", "not_checked"):
             show(f"{'':<20}{check['detail']}" + (f" [{check['fault']}]" if check["fault"] else ""))
     show("\n" + _ENDINGS[report["verdict"]].format(fault=report["fault"]))
-
-
-def _intermix(parser: ArgumentParser) -> None:
-    """argparse would take NAME for the FILE in `sign NAME --bsn 1 FILE`."""
-
-    def parse(arguments: list[str], namespace: Namespace | None) -> tuple[Namespace, list[str]]:
-        del vars(parser)["parse_known_args"]  # the intermixed way calls the plain one
-        return parser.parse_known_intermixed_args(arguments, namespace)
-
-    vars(parser)["parse_known_args"] = parse
 
 
 def _time(text: str) -> datetime:

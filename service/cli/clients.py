@@ -10,7 +10,7 @@ from agent.config.load import load
 from agent.config.locate import config_file
 from agent.errors import AgentError, ConfigError
 from service.api.access import key_digest
-from service.cli import subcommand
+from service.cli.actions import Actions
 from service.cli.client import Client
 from service.cli.output import say, show, show_fields, show_json
 
@@ -23,15 +23,15 @@ _LISTS = {
 
 
 def clients_options(parser: ArgumentParser) -> None:
-    actions = parser.add_subparsers(required=True, metavar="ACTION")
-    adding = subcommand(actions, "add", add, "add a client, and print its bearer key, once")
+    actions = Actions(parser)
+    adding = actions.add("add", add, "add a client, and print its bearer key, once")
     adding.add_argument("name", metavar="NAME")
     for key, meaning in _LISTS.items():
         flags = dict.fromkeys((f"--{key}", f"--{key.removesuffix('s')}"))
         adding.add_argument(*flags, nargs="+", action="extend", metavar="A,B", help=meaning)
     adding.add_argument("--no-key", action="store_true", help="for the Unix socket only")
-    subcommand(actions, "list", list_clients, "list the clients")
-    subcommand(actions, "remove", remove, "remove a client").add_argument("name", metavar="NAME")
+    actions.add("list", list_clients, "list the clients")
+    actions.add("remove", remove, "remove a client").add_argument("name", metavar="NAME")
 
 
 def add(options: Namespace) -> None:

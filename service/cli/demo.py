@@ -93,7 +93,7 @@ async def _sandbox_in(
     convert(options.lifetime, Duration, "--lifetime", "")
     try:
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
-        server = Sandbox(Pki.open(folder))
+        server = Sandbox(Pki.open(folder), folder=folder)
         await server.start(saved_port(folder) or 0 if port is None else port)
         listen = str(free_address(_USUAL_ADDRESS))
         workspace = write_workspace(

@@ -1,14 +1,14 @@
 """`keys …`: the profile's keys, and everybody's in KeyDepot."""
 
 import base64
-import re
 from argparse import ArgumentParser, Namespace
 from collections.abc import Callable
 from typing import Any
 
 from agent.config.convert import choose
 from agent.files import MIB
-from service.cli import sealing, subcommand
+from service.cli import sealing
+from service.cli.actions import Actions
 from service.cli.client import Client, segment
 from service.cli.credentials import secret_for
 from service.cli.input import read_input
@@ -26,15 +26,14 @@ _ARGUMENTS: dict[str, tuple[Callable[[str], str], str]] = {
 
 
 def keys_options(parser: ArgumentParser) -> None:
-    actions = parser.add_subparsers(required=True, metavar="ACTION")
+    actions = Actions(parser)
 
     def action(name: str, run: object, help: str, *arguments: str) -> ArgumentParser:
-        added = subcommand(actions, name, run, help)
+        added = actions.add(name, run, help)
         profile_option(added)
         for argument in arguments:
             kind, meaning = _ARGUMENTS[argument]
             added.add_argument(argument, metavar=argument.upper(), type=kind, help=meaning)
-        _parse_leniently(added)
         return added
 
     action("list", list_keys, "list the keys whose private half the profile holds")
@@ -161,15 +160,3 @@ def _show_held(options: Namespace, keys: list[dict[str, Any]]) -> None:
         fields = [(name, key[name]) for name in ("name", "use", "algorithm", "state")]
         warning = "run `token-agent keys carry-over`" if key["needs_carry_over"] else None
         show_fields([*fields, ("created", human_time(key["created_at"])), ("to do", warning)])
-
-
-def _parse_leniently(parser: ArgumentParser) -> None:
-    """argparse would take PROFILE for the FILE in `seal PROFILE --to 1 FILE`, and a kid that
-    starts with a dash for an option. A space in front, which `filled` strips, prevents that."""
-
-    def parse(arguments: list[str], namespace: Namespace | None) -> tuple[Namespace, list[str]]:
-        del vars(parser)["parse_known_args"]  # the intermixed way calls the plain one
-        arguments = [f" {a}" if re.fullmatch(r"-[\w-]{21,}=*", a) else a for a in arguments]
-        return parser.parse_known_intermixed_args(arguments, namespace)
-
-    vars(parser)["parse_known_args"] = parse

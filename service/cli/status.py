@@ -4,8 +4,9 @@ from argparse import Namespace
 from collections.abc import Iterator
 from typing import Any
 
+from agent.errors import Forbidden
 from service.cli.client import Client
-from service.cli.output import human_time, show, show_fields, show_json
+from service.cli.output import human_time, say, show, show_fields, show_json
 from service.cli.tokens import profile_option
 
 status_options = profile_option
@@ -19,8 +20,10 @@ def status(options: Namespace) -> None:
         show_json(reply)
         return
     for profile in [reply] if options.profile else reply:
-        show(f"{profile['name']}: {profile['state'].replace('_', ' ')}")
+        show(_heading(profile))
         show_fields(_lines(profile))
+    if not reply:
+        _show_credentials(client)
 
 
 def holder_text(holder: dict[str, Any] | None) -> str | None:
@@ -30,17 +33,38 @@ def holder_text(holder: dict[str, Any] | None) -> str | None:
     return ", ".join(filter(None, (holder["name"], number)))
 
 
+def _show_credentials(client: Client) -> None:
+    """With AORTA alone there is no profile, and the keys are all the state that there is."""
+    try:
+        credentials = client.json("GET", "/v1/credentials")
+    except Forbidden:
+        say("There is no profile that this user may read.")
+        return
+    for credential in credentials:
+        show(_heading(credential))
+        troubles = _troubles([credential["problem"]], credential["warnings"])
+        show_fields([("Who", holder_text(credential["holder"])), *troubles])
+
+
+def _heading(subject: dict[str, Any]) -> str:
+    return f"{subject['name']}: {subject['state'].replace('_', ' ')}"
+
+
 def _lines(profile: dict[str, Any]) -> Iterator[tuple[str, object]]:
     yield "Who", holder_text(profile["holder"])
     yield "Valid until", human_time(profile["not_on_or_after"])
     yield "Next attempt", human_time(profile["next_attempt"])
     for credential in profile["credentials"].values():
         kind = "Card" if credential["type"] == "pkcs11" else "Keystore"
-        yield kind, f"{credential['name']}: {credential['state'].replace('_', ' ')}"
+        yield kind, _heading(credential)
     problems = [profile["last_error"]]
     problems += [credential["problem"] for credential in profile["credentials"].values()]
+    yield from _troubles(problems, profile["warnings"])
+
+
+def _troubles(problems: list[Any], warnings: list[str]) -> Iterator[tuple[str, object]]:
     for problem in {problem["detail"]: problem for problem in problems if problem}.values():
         yield "Problem", problem["detail"]
         yield "What to do", problem["remedy"]
-    for warning in profile["warnings"]:
+    for warning in warnings:
         yield "Warning", warning

@@ -6,6 +6,7 @@ from pathlib import Path
 
 from msgspec.structs import replace
 
+from agent.aorta.sign import fit_holder
 from agent.aorta.trust import Trust
 from agent.clock import Clock
 from agent.config.load import load
@@ -57,7 +58,7 @@ async def offline_findings(config_file: str, parts: Parts) -> list[Finding]:
             findings += await keystore_findings(credential, layout, parts.clock.now())
     for keeper in parts.keepers.values():
         findings += _profile(keeper)
-    return findings
+    return [*findings, *_aorta(parts)]
 
 
 def _surroundings(parts: Parts) -> Iterator[Finding]:
@@ -70,6 +71,15 @@ def _surroundings(parts: Parts) -> Iterator[Finding]:
         for account in unknown:
             detail = f"clients.{name} names {account!r}, which this system does not know."
             yield Finding("warning", CONFIGURATION, detail, "Create it, or correct the name.")
+
+
+def _aorta(parts: Parts) -> Iterator[Finding]:
+    for name, table in parts.config.aorta.items():
+        if certificate := parts.credentials[table.credential].certificate:
+            try:
+                fit_holder(certificate, table)
+            except BadCredential as error:
+                yield Finding.of(f"aorta {name}", error)
 
 
 def _profile(keeper: Keeper) -> Iterator[Finding]:

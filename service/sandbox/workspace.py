@@ -30,11 +30,14 @@ listen = {listen}
 [ehealth]
 environment = "acceptance"
 contact = "it@practice.example"
-# For the real service, remove these four lines and use your own keystore.
+# For the real service, remove these four lines and [iam], and use your own keystore.
 services_url = {url}
 api_url = {url}
 tls_ca_file = "ca.pem"
 signer_ca_file = "ca.pem"
+
+[iam]
+idp_url = {url}
 
 # A fictitious holder, certified by the sandbox's own authority.
 [credentials.keystore]

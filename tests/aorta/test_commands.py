@@ -6,6 +6,7 @@ from cryptography.hazmat.primitives.serialization import Encoding
 
 from agent.errors import ConfigError
 from service.sandbox import hl7
+from service.sandbox.pki import keystore_bytes
 from service.sandbox.uzi_workspace import add_uzi
 from service.sandbox.workspace import write_workspace
 from tests.aorta.support import (
@@ -13,10 +14,11 @@ from tests.aorta.support import (
     QUERY,
     attributes,
     conditional_query,
+    token_in,
     with_attention_line,
     with_verdict,
 )
-from tests.support.practice import run
+from tests.support.practice import PASSWORD, run
 
 
 async def test_the_sandboxs_card_and_server_sign_its_messages(practice, folder, pki, monkeypatch):
@@ -112,3 +114,18 @@ async def test_inspect_explains_certificates_tokens_and_messages(gbz, keys):
     assert (token["expired"], token["signature_valid"]) == (False, None)
     assert "aorta verify" in (await run("inspect", "-", stdin=signed)).out
     assert (await inspect(QUERY.encode()))["author"] == "000000001:01.015"
+
+
+async def test_a_uzi_keystores_only_key_needs_no_alias(gbz, keys, practice):
+    practice.write_secret("doctor.p12", keystore_bytes(keys.doctor, PASSWORD, alias="uzi"))
+    assert token_in(await gbz.sign())
+
+
+async def test_status_and_check_tell_of_the_keys(gbz, keys, practice):
+    gbz.add("unnamed", keys.unnamed)
+    del practice.config["credentials"]["server"]["password_file"]
+    await practice.start()
+    shown = (await practice.command("status")).out
+    assert "doctor: unlocked" in shown and "token-agent unlock server" in shown
+    checked = await practice.command("check")
+    assert checked.status == 2 and "The certificate of 'unnamed'" in checked.err

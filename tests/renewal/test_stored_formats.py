@@ -2,8 +2,15 @@
 
 import shutil
 from pathlib import Path
+from types import SimpleNamespace
 
+import pytest
+
+from agent.aorta.case import Failed
+from agent.aorta.seen import Ends, Seen
 from agent.clock import parse_time
+from agent.keys.card.tries import Tries
+from agent.store import Store
 
 FIXTURES = Path(__file__).parents[1] / "fixtures"
 
@@ -22,3 +29,10 @@ async def test_format_1(practice, world):
     assert round(status["clock_offset"] / 10) == -60
     assert (await practice.status("out"))["state"] == "logged_out"
     assert practice.operations == []
+
+
+def test_format_1_of_wrong_pins_and_used_aorta_tokens(folder):
+    store = Store(shutil.copytree(FIXTURES / "state-1", folder / "state"))
+    assert Tries(store, "0" * 64).left == 2
+    with pytest.raises(Failed):
+        Seen(store.file("aorta-seen", Ends), now=0).check_new(SimpleNamespace(id="token_1"))

@@ -11,6 +11,7 @@ from functools import cache
 from pathlib import Path
 from types import SimpleNamespace
 
+from agent.aorta.sign import Unsigned
 from agent.calls.attachments import unpack
 from agent.calls.signing import from_caller
 from agent.clock import Clock
@@ -29,9 +30,11 @@ from agent.sts.gateway import Reply
 from agent.sts.soap import payload_of
 from service.assembly import assemble
 from service.diagnosis.explain import explain
-from service.sandbox import assertions, faults, soap
+from service.sandbox import assertions, faults, hl7, soap
 from service.sandbox.pki import Pki
 from service.sandbox.state import State
+from service.sandbox.uzi import UziRegister
+from tests.aorta.support import QUERY
 from tests.checkers import bouncycastle_keystore
 from tests.support.impostor import envelope
 
@@ -98,6 +101,15 @@ def message(data):
     from_caller(package.xml, package.charset, True)
 
 
+def hl7v3(data):
+    Unsigned.read(data, None)
+
+
+def _hl7v3_messages():
+    mandate = hl7.mandaattoken(UziRegister.create().issue("Z", "signing"))
+    return [hl7.with_tokens(QUERY, mandate).encode(), QUERY.encode()]
+
+
 def _sts_replies():
     pki, holder = _given().pki, _given().holder.certificate
     token = assertions.issue(assertions.Grant(holder, holder, {}, 86400), State(pki)).decode()
@@ -140,5 +152,6 @@ SEEDS = {
     sts_reply: _sts_replies,
     state_file: lambda: [STATE.read_bytes()],
     message: _messages,
+    hl7v3: _hl7v3_messages,
 }
 PARSERS = {parser.__name__: parser for parser in SEEDS}
