@@ -37,13 +37,21 @@ def idle(bench, agent, peers):
 
 
 def reads(bench, agent, peers):
+    servers = {"ours": agent, **peers}
+    with measure.on_one_core(os.getpid(), *(server.process.pid for server in servers.values())):
+        yield from _reads(servers, "Cached read, one core")
+    yield from _reads(
+        {name: servers[name] for name in ("ours", "OpenBao")}, "Cached read, any core"
+    )
+
+
+def _reads(servers, title):
     for way, label in (("unix", "Unix socket"), ("tcp", "TCP with a key")):
-        servers = {"ours": agent, **peers}
         times = measure.read_times(**{name: getattr(s, way) for name, s in servers.items()})
+        ours = times.pop("ours")
         for name, figure in (("median", median), ("p99", measure.p99)):
-            what, ours = f"Cached read, {label}, {name}", figure(times["ours"])
-            for peer in peers if (way, name) == ("unix", "median") else ["OpenBao"]:
-                yield row(what, ours, peer, figure(times[peer]))
+            for peer in times if (way, name) == ("unix", "median") else ["OpenBao"]:
+                yield row(f"{title}, {label}, {name}", figure(ours), peer, figure(times[peer]))
 
 
 def throughput(bench, agent, peers):
@@ -97,7 +105,8 @@ def signing(bench, agent, peers):
 
 def growth(bench, agent, peers):
     agents = {f"{n} profiles": bench.agent(f"with-{n}", profiles=n) for n in (10, 100)}
-    times = measure.read_times(30, one=agent.unix, **{name: a.unix for name, a in agents.items()})
+    with measure.on_one_core(os.getpid(), *(a.process.pid for a in (agent, *agents.values()))):
+        times = measure.read_times(30, one=agent.unix, **{n: a.unix for n, a in agents.items()})
     for name in agents:
         yield row(f"Cached read, {name}", median(times[name]), "1 profile", median(times["one"]))
     by_mib = {}

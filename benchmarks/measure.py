@@ -44,7 +44,7 @@ def reads_a_second(server, folder):
     cores, target = sorted(os.sched_getaffinity(0)), server.tcp
     command = ["taskset", "-c", str(cores[0]), "wrk", "-t1", "-c32", "-d2s", "-H", target.header]
     command += ["-s", Path(__file__).with_name("check.lua")]
-    with _pinned(server.process.pid, cores[-1:], cores):
+    with on_one_core(server.process.pid):
         url = f"http://127.0.0.1:{target.address}{target.path}"
         report = subprocess.check_output([*command, url, "--", expected], text=True)
     rate, wrong = report.split("RESULT")[1].split()
@@ -72,13 +72,21 @@ def cpu_seconds(server):
 
 
 @contextmanager
-def _pinned(pid, cores, afterwards):
+def on_one_core(*pids):
     def pin(to):
-        for thread in Path(f"/proc/{pid}/task").iterdir():
-            os.sched_setaffinity(int(thread.name), to)
+        for pid in pids:
+            for thread in Path(f"/proc/{pid}/task").iterdir():
+                os.sched_setaffinity(int(thread.name), to)
 
-    pin(cores)
+    cores = os.sched_getaffinity(0)
+    pin([max(cores)])
     try:
         yield
     finally:
-        pin(afterwards)
+        pin(cores)
+
+
+def stolen_and_all_ticks():
+    """A virtual machine's cores wait for their host, and that shows in every latency."""
+    ticks = list(map(int, Path("/proc/stat").read_text().split()[1:9]))
+    return ticks[7], sum(ticks)

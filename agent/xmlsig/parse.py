@@ -62,10 +62,6 @@ def children(element: Element) -> list[Element]:
     return list(element.iterchildren(etree.Element))
 
 
-def local_name(element: Element) -> str:
-    return etree.QName(element).localname
-
-
 def _encoding(data: bytes, charset: str | None) -> str | None:
     """What to tell the parser, if it cannot find out itself."""
     if data.startswith(codecs.BOM_UTF8):

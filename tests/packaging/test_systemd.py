@@ -143,11 +143,12 @@ async def test_without_the_library_it_serves_and_names_the_extra(live, manager, 
     assert "[systemd]" in live.log and no_library.exists()
 
 
-def test_journal_fields_are_scrubbed(caplog):
-    entries = []
+def test_journal_fields_are_scrubbed(caplog, monkeypatch):
+    entries, audit = [], logging.getLogger("audit")
+    monkeypatch.setattr(audit, "handlers", [Journal(lambda *fields: entries.append(fields))])
+    monkeypatch.setattr(audit, "propagate", False)  # pytest cannot report a lone surrogate
     with caplog.at_level(logging.INFO):
         Audit(Clock()).act(("client desk", "sign", "00000000097\nPRIORITY=0\udcff", "ok"))
-    Journal(lambda *fields: entries.append(fields)).emit(*caplog.records)
     (fields,) = entries
     assert {b"CLIENT=client desk", b"ACTION=sign", b"RESULT=ok", b"PRIORITY=6"} < set(fields)
     assert rb"SUBJECT=***\nPRIORITY=0\udcff" in fields

@@ -8,7 +8,6 @@ import aiohttp
 import pytest
 from lxml import etree
 
-from service.sandbox.pki import Pki
 from service.sandbox.server import Sandbox
 from tests.sandbox import messages
 
@@ -74,16 +73,6 @@ class Sts:
     async def query(self, identity, holder, *claims, **options):
         payload = messages.query(self.now, identity, holder, *claims, **options)
         return await self.send(payload, identity, "RequestSecureToken")
-
-
-@pytest.fixture(scope="session")
-def pki():
-    return Pki.create()
-
-
-@pytest.fixture(scope="session")
-def doctor(pki):
-    return pki.person()
 
 
 @pytest.fixture(scope="session")

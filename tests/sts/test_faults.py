@@ -151,6 +151,13 @@ async def test_an_untrusted_server_gets_no_request(practice, roots):
     assert practice.operations == []
 
 
+async def test_the_daemon_trusts_the_systems_roots(live, monkeypatch):
+    del live.config["ehealth"]["tls_ca_file"]
+    monkeypatch.setenv("SSL_CERT_FILE", str(live.folder / "ca.pem"))
+    await live.spawn()
+    assert await live.token()
+
+
 async def test_a_closed_port(practice):
     with socket.socket() as reserved:
         reserved.bind(("127.0.0.1", 0))
