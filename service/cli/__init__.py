@@ -82,9 +82,15 @@ def _parse(arguments: list[str]) -> argparse.Namespace:
     )
     front.add_argument("--version", action="version", version=f"token-agent {__version__}")
     common_options(front)
-    front.add_argument("command", choices=COMMANDS, metavar="COMMAND", help="see below")
+    front.add_argument("command", nargs="?", metavar="COMMAND", help="see below")
     front.add_argument("rest", nargs=argparse.REMAINDER, help=argparse.SUPPRESS)
     options = front.parse_args(arguments)
+    if options.command is None:
+        front.exit(_WRONG_CALL, front.format_help())
+    if options.command not in COMMANDS:
+        from agent.config.convert import choose
+
+        choose(options.command, COMMANDS, "The command line")
     parser = command_parser(options.command)
     if parser._subparsers:
         return parser.parse_args(options.rest, options)

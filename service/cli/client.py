@@ -14,6 +14,7 @@ from service.cli.exchange import Reply, exchange
 
 TYPE_CHECKING = False
 if TYPE_CHECKING:
+    from collections.abc import Iterator
     from typing import Any
 
 PATIENCE = 300  # an attempt, or a person at a pin pad, may take minutes
@@ -61,6 +62,12 @@ class Client:
 
         body = None if value is None else json.dumps(value).encode()
         return _from_json(self.open(method, path, body).read())
+
+    def overviews(self) -> Iterator[Any]:
+        """All that the caller may see, now and at every change."""
+        for line in self.open("GET", "/v1/events?overview=true"):
+            if line.startswith(b"data:"):
+                yield _from_json(line.removeprefix(b"data:"))
 
     def profile_path(self, name: str | None) -> str:
         return f"/v1/profiles/{segment(name or self._only_profile())}"

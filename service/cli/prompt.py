@@ -1,6 +1,5 @@
 """`prompt`: ask for a PIN or password on the desktop when something is waiting for it."""
 
-import json
 import shutil
 import signal
 import sys
@@ -89,14 +88,13 @@ class Prompter:
             time.sleep(RECONNECT_DELAY)
 
     def _listen(self) -> None:
-        for line in Client(self._options).open("GET", "/v1/events?overview=true"):
-            if line.startswith(b"data:"):
-                self._hear(json.loads(line.removeprefix(b"data:")))
-                self._say_once(
-                    "Following the agent."
-                    if self._overview["credentials"]
-                    else "This user may unlock nothing. Add `unlock` to its `allow` in [clients]."
-                )
+        for overview in Client(self._options).overviews():
+            self._hear(overview)
+            self._say_once(
+                "Following the agent."
+                if self._overview["credentials"]
+                else "This user may unlock nothing. Add `unlock` to its `allow` in [clients]."
+            )
 
     def _hear(self, overview: Json) -> None:
         self._overview = overview

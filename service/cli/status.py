@@ -2,11 +2,12 @@
 
 from argparse import Namespace
 from collections.abc import Iterator
+from contextlib import suppress
 from typing import Any
 
-from agent.errors import Forbidden
+from agent.errors import TooMany
 from service.cli.client import Client
-from service.cli.output import human_time, say, show, show_fields, show_json
+from service.cli.output import human_time, show, show_fields, show_json
 from service.cli.tokens import profile_option
 
 status_options = profile_option
@@ -22,8 +23,8 @@ def status(options: Namespace) -> None:
     for profile in [reply] if options.profile else reply:
         show(_heading(profile))
         show_fields(_lines(profile))
-    if not reply:
-        _show_credentials(client)
+    if not options.profile:
+        _show_other_keys(client, {name for profile in reply for name in profile["credentials"]})
 
 
 def holder_text(holder: dict[str, Any] | None) -> str | None:
@@ -33,14 +34,12 @@ def holder_text(holder: dict[str, Any] | None) -> str | None:
     return ", ".join(filter(None, (holder["name"], number)))
 
 
-def _show_credentials(client: Client) -> None:
-    """With AORTA alone there is no profile, and the keys are all the state that there is."""
-    try:
-        credentials = client.json("GET", "/v1/credentials")
-    except Forbidden:
-        say("There is no profile that this user may read.")
-        return
-    for credential in credentials:
+def _show_other_keys(client: Client, shown: set[str]) -> None:
+    """Those that only AORTA uses."""
+    keys = {}
+    with suppress(TooMany, StopIteration):  # the profiles are shown all the same
+        keys = next(client.overviews())["credentials"]
+    for credential in (keys[name] for name in keys if name not in shown):
         show(_heading(credential))
         troubles = _troubles([credential["problem"]], credential["warnings"])
         show_fields([("Who", holder_text(credential["holder"])), *troubles])

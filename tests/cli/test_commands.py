@@ -60,6 +60,8 @@ async def test_wrong_calls_exit_with_2(practice):
     assert several.status == 2 and "gp, nurse" in several.err
     for arguments in (["token", "none"], ["tokn"], [], ["unlock", "keystore", PASSWORD]):
         assert (await practice.command(*arguments)).status == 2
+    assert "Did you mean 'token'?" in (await run("tokn")).err
+    assert "diagnose this workstation" in (await run()).err
     assert (await run("check", "--config", "/none.toml")).status == 2
 
 
