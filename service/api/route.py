@@ -3,8 +3,9 @@
 from __future__ import annotations
 
 import asyncio
+import io
 from collections.abc import AsyncIterator, Awaitable, Callable, Mapping
-from contextlib import AsyncExitStack, asynccontextmanager
+from contextlib import asynccontextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -121,11 +122,12 @@ class Call:
     async def body(self, limit: int = LARGEST_MESSAGE) -> AsyncIterator[bytes]:
         """Whatever its Content-Type says. Few large ones are held at once; the rest wait unread."""
         chunks: list[bytes] = []
-        async with AsyncExitStack() as stack:
-            if not await self._read_into(chunks, limit, pause_at=LARGE_MESSAGE):
-                await stack.enter_async_context(self.api.large_messages)
-                await self._read_into(chunks, limit, pause_at=limit)
-            data = b"".join(chunks)
+        if await self._read_into(chunks, limit, pause_at=LARGE_MESSAGE):
+            yield b"".join(chunks)
+            return
+        async with self.api.large_messages:
+            await self._read_into(chunks, limit, pause_at=limit)
+            data = await asyncio.to_thread(b"".join, chunks)
             chunks.clear()
             yield data
 
@@ -172,6 +174,12 @@ class Call:
             ) from None
 
 
+def bytes_reply(body: bytes, headers: dict[str, str], status: int = 200) -> web.Response:
+    """A large one goes as a stream, which aiohttp sends in pieces instead of copying it whole."""
+    content = io.BytesIO(body) if len(body) > LARGE_MESSAGE else body
+    return web.Response(body=content, status=status, headers=headers)
+
+
 def json_reply(value: object, status: int = 200) -> web.Response:
     headers = {"Content-Type": "application/json", "Cache-Control": "no-store"}
-    return web.Response(body=msgspec.json.encode(value), status=status, headers=headers)
+    return bytes_reply(msgspec.json.encode(value), headers, status)

@@ -11,7 +11,7 @@ from agent.aorta.report import AortaReport
 from agent.config.aorta import AortaConfig
 from agent.config.values import Duration
 from agent.errors import BadRequest
-from service.api.route import Call, Routes, json_reply
+from service.api.route import Call, Routes, bytes_reply, json_reply
 
 routes = Routes()
 
@@ -53,7 +53,7 @@ async def aorta_sign(call: Call) -> web.Response:
         period = Period.of(call.parts.clock.now(), start and start.timestamp(), lifetime)
         signed = await unsigned.sign(credential, config, period, call.query("bsn"))
     headers = {"Content-Type": package.content_type, "Cache-Control": "no-store"}
-    return web.Response(body=package.around(signed), headers=headers)
+    return bytes_reply(package.around(signed), headers)
 
 
 @routes.add("POST", "/v1/aorta/{profile}/verify", "token", takes="text/xml", gives=AortaReport)

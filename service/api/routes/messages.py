@@ -5,7 +5,7 @@ from typing import Annotated, Literal
 from aiohttp import web
 from msgspec import Meta
 
-from service.api.route import Call, Routes
+from service.api.route import Call, Routes, bytes_reply
 
 routes = Routes()
 
@@ -21,7 +21,7 @@ async def sign(call: Call) -> web.Response:
     """A SOAP 1.1 envelope, or the element for its Body, back with the holder-of-key header."""
     async with call.body() as data:
         message, content_type = await _signed(call, data)
-    return web.Response(body=message, headers={"Content-Type": content_type})
+    return bytes_reply(message, {"Content-Type": content_type})
 
 
 @routes.add(
@@ -46,7 +46,7 @@ async def call_service(call: Call) -> web.Response:
         reply = await destination.post(gateway, message, content_type)
     # Not Location: the caller's HTTP library would follow it, with its bearer key.
     kept = {n: reply.headers[n] for n in ("Content-Type", "Retry-After") if n in reply.headers}
-    return web.Response(body=reply.body, status=reply.status, headers=kept | {"X-Relayed": "true"})
+    return bytes_reply(reply.body, kept | {"X-Relayed": "true"}, reply.status)
 
 
 async def _signed(call: Call, data: bytes) -> tuple[bytes, str]:

@@ -6,7 +6,7 @@ from aiohttp import web
 
 from agent.keydepot.limits import LARGEST_CONTENT, LARGEST_SEALED
 from agent.keydepot.opened import Opened
-from service.api.route import Call, Routes, json_reply
+from service.api.route import Call, Routes, bytes_reply, json_reply
 from service.api.routes.keydepot import KEYS, WHOSE, described, own_keys, search_in
 
 routes = Routes()
@@ -29,7 +29,7 @@ async def seal(call: Call) -> web.Response:
     own, search = own_keys(call), search_in(call, "enc")
     async with call.body(LARGEST_CONTENT) as content:
         sealed = await sealing.seal(own, content, search, call.query("kid") or None)
-    return web.Response(body=sealed, content_type="application/jose")
+    return bytes_reply(sealed, {"Content-Type": "application/jose"})
 
 
 @routes.add(
