@@ -1,6 +1,8 @@
 """The running parts of the agent, as the API and the checks see them. `daemon` builds them."""
 
+import asyncio
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Protocol
 
@@ -14,6 +16,8 @@ from agent.renewal.sink import Sink
 from agent.store import Store
 from agent.sts.gateway import Gateway
 from service.api.links import OneTimeLinks
+
+FIRST_LOOK_DEADLINE = 2.0
 
 
 class Running(Protocol):
@@ -37,6 +41,13 @@ class Parts:
 
     def __post_init__(self) -> None:
         self.sign_ons = OneTimeLinks(self.clock)
+
+    async def first_look(self) -> None:
+        """Just after a start, "locked" and "no card" are guesses that nobody should be told."""
+        with suppress(TimeoutError):
+            async with asyncio.timeout(FIRST_LOOK_DEADLINE):
+                for credential in self.credentials.values():
+                    await credential.looked.wait()
 
     def running(self) -> list[Running]:
         """The parts that have a loop of their own."""

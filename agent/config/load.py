@@ -1,10 +1,12 @@
 """Reads the configuration, and checks that its tables fit together."""
 
+import os
 import re
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any
 
-from msgspec.structs import replace
+from msgspec.structs import astuple, replace
 
 from agent.config import locate
 from agent.config.convert import choose, convert
@@ -21,6 +23,7 @@ def from_tables(tables: dict[str, Any], path: str) -> Config:
     for names in (config.credentials, [*config.profiles, *config.aorta], config.clients):
         check_names(names)
     _check_profiles(config)
+    _check_sinks(config, path)
     _check_clients(config)
     _default_aliases(config, tables)
     return config
@@ -60,9 +63,23 @@ def _check_profiles(config: Config) -> None:
                 f"profiles.{name}.logout_on_removal is set, but its identity is not a card.",
                 "Remove the key, or make a pkcs11 credential the identity.",
             )
-    sinks = [profile.sink for profile in config.profiles.values() if profile.sink]
-    if len(set(sinks)) < len(sinks):
-        raise ConfigError("Two profiles have the same sink.", "Give each a file of its own.")
+
+
+def _check_sinks(config: Config, path: str) -> None:
+    """A sink is overwritten and removed, so it must be no file that is needed."""
+    tables = filter(None, (config.agent, config.ehealth, *config.credentials.values()))
+    values = (value for table in (*tables, *config.aorta.values()) for value in astuple(table))
+    taken = {os.path.realpath(value) for value in (Path(path), *values) if isinstance(value, Path)}
+    state = os.path.realpath(config.agent.state_dir)
+    for name, profile in config.profiles.items():
+        if profile.sink:
+            sink = Path(os.path.realpath(profile.sink))
+            if str(sink) in taken or (str(sink.parent), sink.suffix) == (state, ".json"):
+                raise ConfigError(
+                    f"profiles.{name}.sink would destroy a file that has another use.",
+                    'Give each sink a file of its own, such as "gp.xml".',
+                )
+            taken.add(str(sink))
 
 
 def _default_aliases(config: Config, tables: dict[str, Any]) -> None:

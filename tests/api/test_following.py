@@ -6,9 +6,13 @@ import json
 import os
 import socket
 from contextlib import asynccontextmanager
+from functools import partial
 
 import aiohttp
+import pytest
 
+from agent.errors import ConfigError
+from agent.keys.keystore import Keystore
 from service.api.routes import events
 from tests.support.clock import until
 from tests.support.practice import DAY, KEY
@@ -59,6 +63,21 @@ async def test_events_tell_of_the_clients_own_profiles(practice):
             assert event[1]["state"] == "logged_out", "only what was sent before the reload"
 
 
+async def test_the_first_event_after_a_start_is_no_guess(practice, monkeypatch):
+    subscribed, look = asyncio.Event(), Keystore._look
+
+    async def slow_look(keystore):
+        await subscribed.wait()
+        await look(keystore)
+
+    monkeypatch.setattr(Keystore, "_look", slow_look)
+    monkeypatch.setattr(practice, "settle", partial(asyncio.sleep, 0))
+    await practice.start()
+    async with subscription(practice) as next_event:
+        subscribed.set()
+        assert (await next_event())[1]["state"] != "locked"
+
+
 async def test_a_subscriber_that_never_reads_is_dropped_and_delays_nobody(practice, monkeypatch):
     monkeypatch.setattr(events, "WRITE_DEADLINE", 0.2)
     await practice.start()
@@ -101,7 +120,7 @@ async def test_the_sink_follows_the_token(practice):
     await practice.logout()
     assert not sink.exists()
     await practice.renew()
-    await until(sink.exists)
+    assert sink.exists()
     practice.sandbox.mode = "outage"
     await practice.advance(DAY)
     assert list(sink.parent.iterdir()) == []
@@ -130,3 +149,12 @@ async def test_a_sink_that_cannot_be_written_is_reported(practice):
     await practice.start()
     status = await practice.status()
     assert status["state"] == "valid" and "sink" in status["warnings"][0]
+
+
+@pytest.mark.parametrize(
+    "sink", ["keystore.p12", "out/../keystore.pw", "ca.pem", "config.toml", "state/clock.json"]
+)
+async def test_a_sink_may_not_destroy_a_file_that_is_needed(practice, sink):
+    practice.profile["sink"] = sink
+    with pytest.raises(ConfigError, match="would destroy"):
+        await practice.start()

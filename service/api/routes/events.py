@@ -72,6 +72,7 @@ async def follow_events(call: Call) -> web.StreamResponse:
         try:
             await response.prepare(call.request)
             while True:
+                await call.parts.first_look()
                 changed.clear()
                 admit(call)  # a reload may have taken its rights away
                 async with asyncio.timeout(WRITE_DEADLINE):

@@ -1,7 +1,5 @@
 """Profiles and their tokens."""
 
-import asyncio
-from contextlib import suppress
 from typing import Annotated
 from urllib.parse import quote
 from weakref import WeakKeyDictionary
@@ -16,8 +14,6 @@ from service.api.route import Call, Routes, json_reply
 from service.api.views import ProfileView, TokenView, profile_view, token_view
 
 routes = Routes()
-
-FIRST_LOOK_DEADLINE = 2.0
 
 MinValidity = Annotated[
     float,
@@ -81,24 +77,27 @@ async def read_token(call: Call) -> web.StreamResponse:
 @routes.add("POST", "/v1/profiles/{profile}/renew", "admin", gives=TokenView)
 async def renew(call: Call) -> web.Response:
     """Make an attempt now. This also ends a logout."""
-    return json_reply(token_view((await call.keeper.renew()).assertion))
+    token = await call.keeper.renew()
+    await _update_sink(call)
+    return json_reply(token_view(token.assertion))
 
 
 @routes.add("DELETE", "/v1/profiles/{profile}/token", "unlock")
 async def logout(call: Call) -> web.Response:
     """Forget the token, on disk too, and lock the card."""
-    keeper = call.keeper
-    await keeper.log_out()
-    if sink := call.parts.sinks.get(keeper.profile.name):
-        await sink.update()
+    await call.keeper.log_out()
+    await _update_sink(call)
     return web.Response(status=204)
 
 
+async def _update_sink(call: Call) -> None:
+    """Before the reply, so that the caller finds the file as it was told."""
+    if sink := call.parts.sinks.get(call.request.match_info["profile"]):
+        await sink.update()
+
+
 async def _views(call: Call, keepers: list[Keeper]) -> list[ProfileView]:
-    with suppress(TimeoutError):
-        async with asyncio.timeout(FIRST_LOOK_DEADLINE):
-            for keeper in keepers:
-                await keeper.profile.keys.first_look()
+    await call.parts.first_look()
     views = [profile_view(keeper.profile, call.parts) for keeper in keepers]
     if error := call.api.reload_error:
         for view in views:
