@@ -181,7 +181,9 @@ class Keeper:
 
     async def _ask_sts(self, on_request: bool) -> Token:
         keys, old = self.profile.choose_keys(), self.profile.token()
-        self._tried_with = keys.origin
+        self._tried_with, lifetime = keys.origin, float(self.sts.config.lifetime)
+        if old and old.asked_for not in (None, lifetime):
+            old = None  # the configuration now asks for another life, which may be shorter
         renewable = old.assertion if old and old.origin.has_keys_of(keys.origin) else None
         new = await self.sts.obtain(keys.identity, keys.holder, renewable)
         if old and new.not_on_or_after <= old.assertion.not_on_or_after and not on_request:
@@ -189,7 +191,7 @@ class Keeper:
                 "The new token would expire no later than the one in use.",
                 "The agent keeps the old one and tries again. If this lasts, report it to eHealth.",
             )
-        return await self.profile.note_success(new, keys)
+        return await self.profile.note_success(new, keys, lifetime)
 
     def _reason(self) -> AgentError:
         return self.profile.last_error() or StsUnavailable(

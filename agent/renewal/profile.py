@@ -93,8 +93,8 @@ class Profile:
         self.own_token = token if is_own else None
         self.changed.send()
 
-    async def note_success(self, assertion: Assertion, keys: Keys) -> Token:
-        token = Token(assertion, keys.origin, self._terms, self._clock.now())
+    async def note_success(self, assertion: Assertion, keys: Keys, asked_for: float) -> Token:
+        token = Token(assertion, keys.origin, self._terms, self._clock.now(), asked_for)
         record = Record(token, attempts=self._attempts_with("ok"))
         await self._file.save(record)  # before anyone has it
         log.info(

@@ -35,6 +35,7 @@ class Token(Struct, frozen=True):
     origin: Origin
     terms: str  # digest of the environment and the claims
     obtained_at: float
+    asked_for: float | None = None  # the configured lifetime, which a Renew cannot change
 
 
 class Attempt(Struct, frozen=True):

@@ -47,7 +47,9 @@ class Exchange:
     async def _send(self, request: Request, signer: Signer) -> Element:
         envelope = await certificate_envelope(request.payload, signer, self.clock.now())
         url = self.gateway.config.services + request.path
-        reply = await self.gateway.request("POST", url, envelope, request.headers, LARGEST_REPLY)
+        reply = await self.gateway.request(
+            "POST", url, envelope, request.headers, LARGEST_REPLY, may_repeat=True
+        )
         return payload_of(reply)
 
     def _accept(self, element: Element) -> Assertion:

@@ -73,7 +73,7 @@ def _judge(code: str, summary: str, detail: Element | None) -> AgentError:
     reference = f"{code[:200]}, error id {error_id[:200]}" if error_id else code[:200]
     return kind(
         f"{what} ({reference}).",
-        remedy,
+        remedy if error_id else remedy.replace("the error id", "this message"),
         private=f"It says: {said}" if said else "",
         sts_code=code[:200],
         error_id=error_id and error_id[:200],

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 from email.utils import parsedate_to_datetime
 from functools import cached_property
 from pathlib import Path
+from types import SimpleNamespace
 
 import aiohttp
 from yarl import URL
@@ -19,6 +20,7 @@ from agent.config.values import is_loopback
 from agent.errors import ConfigError, StsUnavailable
 from agent.files import MIB
 
+_CLOSED = (aiohttp.ServerDisconnectedError, aiohttp.ClientOSError, ConnectionResetError)
 _NETWORK = "Check the network, and `proxy` if there is one, then https://status.ehealth.fgov.be."
 
 
@@ -38,11 +40,21 @@ class Gateway:
         self._proxies: dict[str | None, str | None] = {}
 
     async def request(
-        self, method: str, url: str, body: bytes | None, headers: Mapping[str, str], limit: int
+        self,
+        method: str,
+        url: str,
+        body: bytes | None,
+        headers: Mapping[str, str],
+        limit: int,
+        *,
+        may_repeat: bool = False,
     ) -> Reply:
-        """One exchange, never redirected. The URL is sent as it is written."""
+        """One exchange, never redirected. The URL is sent as it is written.
+
+        With `may_repeat`, it is sent again if a kept connection turns out to have been closed.
+        """
         target = URL(url, encoded=True)
-        sent = self._clock.wall()
+        sent, reused = self._clock.wall(), asyncio.Event()
         try:
             async with (
                 asyncio.timeout(self.config.timeout),
@@ -54,13 +66,16 @@ class Gateway:
                     proxy=self.proxy_for(target.host),
                     ssl=self.tls,
                     allow_redirects=False,
+                    trace_request_ctx={"reused": reused},
                 ) as response,
             ):
                 self._learn_time(response, sent)
                 content = await _read(response, limit)
                 return Reply(response.status, response.headers, content, response.charset)
         except (aiohttp.ClientError, OSError, ValueError) as error:
-            raise self._explain(error, target.host) from None
+            if not (may_repeat and reused.is_set() and isinstance(error, _CLOSED)):
+                raise self._explain(error, target.host) from None
+        return await self.request(method, url, body, headers, limit)
 
     async def close(self) -> None:
         if self._session:
@@ -82,7 +97,10 @@ class Gateway:
 
     def _connections(self) -> aiohttp.ClientSession:
         if self._session is None:
+            tracing = aiohttp.TraceConfig()
+            tracing.on_connection_reuseconn.append(_note_reuse)
             self._session = aiohttp.ClientSession(
+                trace_configs=[tracing],
                 # No limit: slow business calls must not keep a renewal waiting.
                 connector=aiohttp.TCPConnector(limit=0),
                 cookie_jar=aiohttp.DummyCookieJar(),
@@ -125,6 +143,10 @@ class Gateway:
             case _:
                 cause = f"broke off or garbled its answer ({type(error).__name__})"
         return StsUnavailable(f"{host} {cause}.", _NETWORK)
+
+
+async def _note_reuse(session: object, context: SimpleNamespace, event: object) -> None:
+    context.trace_request_ctx["reused"].set()
 
 
 async def _read(response: aiohttp.ClientResponse, limit: int) -> bytes:

@@ -1,10 +1,13 @@
 """Verifies enveloped signatures with xmlsec, which shares no code with our signing."""
 
 import base64
+import hashlib
 import re
+import secrets
 
 import xmlsec
 from cryptography import x509
+from lxml import etree
 
 from agent.keys.certificates import der, from_der
 from agent.xmlsig.build import DS, serialize
@@ -17,6 +20,11 @@ _METHODS = (
     *(_T.TransformRsaSha256, _T.TransformRsaSha384, _T.TransformRsaSha512),
     *(_T.TransformEcdsaSha256, _T.TransformEcdsaSha384, _T.TransformEcdsaSha512),
 )
+_LONGEST_CHAIN = 8
+_PREFIX_LISTS = ".//*[local-name() = 'InclusiveNamespaces']"
+_ONLY_BARE_PREFIX_LISTS = (
+    f"{_PREFIX_LISTS}[not(@PrefixList)] and not({_PREFIX_LISTS}[normalize-space(@PrefixList)])"
+)
 
 
 class BadSignature(Exception):
@@ -24,12 +32,15 @@ class BadSignature(Exception):
 
 
 def embedded_certificate(parent: Element | None) -> x509.Certificate | None:
-    """The first certificate in the parent's KeyInfo."""
+    """The certificate in the parent's KeyInfo; of a chain, the one that issued no other."""
     path = f"{DS['KeyInfo']}/{DS['X509Data']}/{DS['X509Certificate']}"
+    found = [] if parent is None else parent.findall(path)[:_LONGEST_CHAIN]
     try:
-        return None if parent is None else from_der(base64.b64decode(text_of(parent.find(path))))
+        chain = [from_der(_decoded(element)) for element in found]
     except ValueError:
         return None
+    issuers = {link.issuer for link in chain if link.issuer != link.subject}
+    return next((link for link in chain if link.subject not in issuers), None)
 
 
 def verify_enveloped(element: Element, id_attribute: str, certificate: x509.Certificate) -> None:
@@ -55,6 +66,37 @@ def verify_enveloped(element: Element, id_attribute: str, certificate: x509.Cert
     try:
         context.key = xmlsec.Key.from_memory(der(certificate), _T.KeyDataFormatCertDer)
         context.register_id(element, id_attribute)
-        context.verify(signatures[0])
-    except xmlsec.Error:
+        if signatures[0].xpath(_ONLY_BARE_PREFIX_LISTS):
+            _verify_in_two_steps(element, signatures[0], context)
+        else:
+            context.verify(signatures[0])
+    except (xmlsec.Error, etree.C14NError, LookupError, ValueError):
         raise BadSignature("has a signature that does not verify, or that uses SHA-1") from None
+
+
+def _verify_in_two_steps(
+    element: Element, signature: Element, context: xmlsec.SignatureContext
+) -> None:
+    """xmlsec cannot read InclusiveNamespaces without PrefixList, as eHealth's cookbook has it."""
+    [info] = signature.findall(DS["SignedInfo"])
+    canonical, method, *transforms, digest = info.xpath(".//@Algorithm")
+    exclusive = _T.TransformExclC14N.href
+    if [canonical, *transforms] != [exclusive, _T.TransformEnveloped.href, exclusive]:
+        raise ValueError("other transforms")
+    value = _decoded(signature.find(DS["SignatureValue"]))
+    context.verify_binary(_exclusive(info), {m.href: m for m in _METHODS}[method], value)
+    expected = _decoded(info.find(f"{DS['Reference']}/{DS['DigestValue']}"))
+    signature.clear(keep_tail=True)
+    signature.tag = marker = f"x{secrets.token_hex(16)}"
+    etree.strip_tags(element, marker)  # unlike `remove`, it keeps the text that follows
+    actual = hashlib.new({d.href: d.name for d in _DIGESTS}[digest], _exclusive(element)).digest()
+    if actual != expected:
+        raise ValueError("another digest")
+
+
+def _exclusive(element: Element) -> bytes:
+    return etree.tostring(element, method="c14n", exclusive=True, with_comments=False)
+
+
+def _decoded(element: Element | None) -> bytes:
+    return base64.b64decode(text_of(element))

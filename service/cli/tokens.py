@@ -10,10 +10,16 @@ def profile_option(parser: ArgumentParser) -> None:
     parser.add_argument("profile", nargs="?", metavar="PROFILE", help="needed if there are several")
 
 
+def seconds(text: str) -> int:
+    if int(text) < 0:
+        raise ValueError
+    return int(text)
+
+
 def token_options(parser: ArgumentParser) -> None:
     profile_option(parser)
     parser.add_argument(
-        "--min-validity", type=int, metavar="SECONDS", help="renew first if less is left"
+        "--min-validity", type=seconds, metavar="SECONDS", help="renew first if less is left"
     )
 
 

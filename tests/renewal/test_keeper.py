@@ -184,3 +184,15 @@ async def test_after_fourteen_hours_asleep(practice):
     await practice.advance(14 * HOUR, asleep=True)
     assert practice.operations == ["issue", "issue"], "with no request to prompt it"
     assert (await practice.token())["not_on_or_after"] == format_time(practice.world.time + DAY / 2)
+
+
+async def test_a_changed_lifetime_is_asked_for_at_the_next_renewal(practice):
+    await practice.start()
+    first = await practice.token()
+    practice.profile["lifetime"] = "1h"
+    await practice.restart()
+    assert await practice.token() == first
+    await practice.advance(DAY / 2)
+    assert parse_time((await practice.token())["not_on_or_after"]) - practice.world.now() == HOUR
+    await practice.advance(HOUR / 2)
+    assert practice.operations == ["issue", "issue", "renew"]

@@ -6,6 +6,8 @@ import copy
 import re
 
 import pytest
+from cryptography.hazmat.primitives import hashes
+from cryptography.hazmat.primitives.asymmetric import padding
 from cryptography.hazmat.primitives.serialization import Encoding
 from lxml import etree
 
@@ -145,3 +147,39 @@ async def test_an_old_id_and_prefixes_declared_on_the_envelope(practice, imposto
     served = await practice.get("/v1/profiles/gp/assertion")
     assert served.body.startswith(b"<Assertion ")
     assert await asyncio.to_thread(jdk_verify, [served.body]) == [["Assertion"]]
+
+
+def with_bare_prefix_lists(reply, key):
+    """As in the example of eHealth's cookbook. xmlsec cannot make that form either."""
+    root = etree.fromstring(reply)
+    info, exclusive = root.find(".//{*}SignedInfo"), "http://www.w3.org/2001/10/xml-exc-c14n#"
+    for method in info.iterfind(f".//*[@Algorithm='{exclusive}']"):
+        etree.SubElement(method, f"{{{exclusive}}}InclusiveNamespaces", nsmap={"ec": exclusive})
+    signed = etree.tostring(info, method="c14n", exclusive=True)
+    info.getnext().text = base64.b64encode(key.sign(signed, padding.PKCS1v15(), hashes.SHA256()))
+    return etree.tostring(root)
+
+
+async def test_inclusive_namespaces_without_a_prefix_list(practice, impostor, refused, pki, doctor):
+    impostor.rewrite = lambda reply: with_bare_prefix_lists(reply, pki.signer.key).replace(
+        b">Alex<", b">Alec<"
+    )
+    await refused("does not verify")
+    impostor.rewrite = lambda reply: with_bare_prefix_lists(reply, doctor.key)
+    await refused("does not verify")
+    impostor.rewrite = lambda reply: with_bare_prefix_lists(reply, pki.signer.key)
+    assertion = (await practice.renew()).json["assertion"].encode()
+    assert b"InclusiveNamespaces" in assertion
+    assert await asyncio.to_thread(jdk_verify, [assertion]) == [["Assertion"]]
+
+
+async def test_the_signer_may_come_after_its_issuer(practice, impostor, refused, pki):
+    tag = b"<ds:X509Certificate>"
+    issuer = base64.b64encode(pki.ca.certificate.public_bytes(Encoding.DER))
+
+    def issuer_first(reply):
+        before, _, after = reply.rpartition(tag)
+        return before + tag + issuer + b"</ds:X509Certificate>" + tag + after
+
+    impostor.rewrite = issuer_first
+    assert issuer.decode() in (await practice.renew()).json["assertion"]

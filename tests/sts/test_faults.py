@@ -190,3 +190,19 @@ async def test_the_configured_proxy_is_used(practice):
         await practice.stop()
     assert tunnels[0].startswith(f"CONNECT {practice.sandbox.url.removeprefix('https://')} ")
     assert "Proxy-Authorization: Basic" in tunnels[0]
+
+
+async def test_a_request_is_sent_again_only_if_a_kept_connection_was_closed(practice, impostor):
+    async def hang_up_once(request):
+        impostor.answer = None
+        request.transport.abort()
+        await asyncio.Event().wait()
+
+    impostor.answer = hang_up_once
+    await practice.start()
+    assert (await practice.status())["last_error"]["code"] == "sts_unavailable"
+    assert (await practice.renew()).status == 200
+    await practice.advance(60)
+    impostor.answer = hang_up_once
+    assert (await practice.renew()).status == 200
+    assert len(impostor.requests) == 4
