@@ -19,16 +19,19 @@ from agent.sts.gateway import Gateway
 from service.parts import Parts
 from service.system.accounts import group_id
 
+_AUTHORITIES = ("tls_ca_file", "signer_ca_file")
+
 
 def assemble(config: Config, clock: Clock, old: Parts | None = None) -> Parts:
     """Nothing runs yet. What the configuration leaves unchanged is taken over from `old`."""
     old = old or Parts(Config(config.agent), clock, Store(config.agent.state_dir))
     parts = Parts(config, clock, old.store, _gateway(config, old))
     for name, credential in config.credentials.items():
-        is_same = old.config.credentials.get(name) == credential
-        parts.credentials[name] = (
-            old.credentials[name] if is_same else _credential(name, credential, parts)
-        )
+        is_same, before = old.config.credentials.get(name) == credential, old.credentials.get(name)
+        new = before if before and is_same else _credential(name, credential, parts)
+        if isinstance(new, Keystore) and isinstance(before, Keystore):
+            new.locked_on_request = before.locked_on_request
+        parts.credentials[name] = new
     for name, profile in config.profiles.items():
         keys = Keyring(
             parts.credentials[profile.identity],
@@ -49,6 +52,15 @@ def assemble(config: Config, clock: Clock, old: Parts | None = None) -> Parts:
     return parts
 
 
+def check_authorities(config: Config) -> None:
+    """A start leaves this to the first attempt, so that a stored token is served sooner."""
+    from agent.keys.certificates import read_certificates
+
+    for key in _AUTHORITIES:
+        if path := getattr(config.ehealth, key, None):
+            read_certificates(path, f"`{key}`")
+
+
 def _add_iam(name: str, client_id: str, parts: Parts, old: Parts) -> None:
     assert parts.gateway, "the configuration has [ehealth] if it has a profile"
     keeper, iam = parts.keepers[name], parts.config.iam
@@ -63,7 +75,7 @@ def _add_iam(name: str, client_id: str, parts: Parts, old: Parts) -> None:
 def _gateway(config: Config, old: Parts) -> Gateway | None:
     if config.ehealth is None:
         return None
-    for key in ("tls_ca_file", "signer_ca_file"):
+    for key in _AUTHORITIES:
         if path := getattr(config.ehealth, key):
             read_bytes(path, f"`{key}`", limit=4 * MIB)
     if old.gateway and old.gateway.config == config.ehealth:

@@ -12,7 +12,7 @@ from agent.errors import AgentError
 from agent.offset import remembered_offset
 from agent.sts.gateway import Gateway
 from service.api.server import Api
-from service.assembly import assemble
+from service.assembly import assemble, check_authorities
 from service.parts import Parts, Running
 from service.system.listeners import listeners
 
@@ -53,7 +53,9 @@ class Daemon:
         async with self._reloading:
             old = self.parts
             try:
-                parts = assemble(load(self._config_file), self._clock, old)
+                config = load(self._config_file)
+                check_authorities(config)
+                parts = assemble(config, self._clock, old)
             except AgentError as error:
                 log.error("Reload failed; the old configuration goes on. %s", error.loggable)
                 self.api.reload_error = error.again()
@@ -72,6 +74,9 @@ class Daemon:
     async def _switch_to(self, parts: Parts) -> None:
         for keeper in parts.keepers.values():
             await keeper.settle()
+        for keeper in parts.keepers.values():
+            if keeper not in self._loops:  # the one that it replaces has served until now
+                keeper.profile.recall()
         wanted = parts.running()
         for part in self._loops.keys() - set(wanted):
             self._loops.pop(part).cancel()

@@ -29,6 +29,13 @@ class Package:
 
 
 def unpack(data: bytes, content_type: str) -> Package:
+    try:
+        return _unpack(data, content_type)
+    except (TypeError, ValueError, LookupError):  # from the parameters of RFC 2231
+        raise BadRequest("A Content-Type cannot be read.", f"Send {SOAP_TYPE}.") from None
+
+
+def _unpack(data: bytes, content_type: str) -> Package:
     outer, boundary, charset = _read_content_type(content_type)
     if boundary and content_type.isascii() and f"--{boundary}".encode() in data[:4096]:
         return _root_part(data, outer, boundary.encode())

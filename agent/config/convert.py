@@ -54,7 +54,10 @@ def convert(value: Any, kind: Any, where: str, config: str) -> Any:
 
 def choose(name: str, known: Collection[str], where: str) -> str:
     if name not in known:
-        raise ConfigError(f"{where} names {name!r}, which is unknown.", suggest(name, known))
+        # It may be a keystore's file name, which holds a person's.
+        raise ConfigError(
+            f"{where} has an unknown name.", suggest(name, known), private=f"({name!r})"
+        )
     return name
 
 

@@ -25,7 +25,7 @@ class Keystore(Credential):
             credential=name,
         )
         super().__init__(name, config, clock, self._locked)
-        self._locked_on_request = False
+        self.locked_on_request = False
         self._stamps_seen: object = None
         with suppress(BadCredential):
             self.edition = digest_of(self._read())
@@ -49,13 +49,13 @@ class Keystore(Credential):
 
     async def lock(self) -> None:
         async with self._busy:
-            self._locked_on_request = True
+            self.locked_on_request = True
             self._become(self._locked, self.certificate)
 
     async def _unlock(self, secret: Secret) -> None:
         stamps, content = self._stamps(), self._read()
         key = await asyncio.to_thread(self._open, content, secret.text)
-        self._stamps_seen, self.edition, self._locked_on_request = stamps, digest_of(content), False
+        self._stamps_seen, self.edition, self.locked_on_request = stamps, digest_of(content), False
         self._become(key, key.certificate)
         self._check_usable(key.certificate)
 
@@ -81,7 +81,7 @@ class Keystore(Credential):
         except AgentError as problem:
             key = problem.again()
         self.edition = digest_of(content)
-        self._become(self._locked if self._locked_on_request else key, certificate)
+        self._become(self._locked if self.locked_on_request else key, certificate)
 
     def _open_unattended(self, content: bytes) -> Signer:
         try:

@@ -195,5 +195,6 @@ class Keeper:
 
     def _reason(self) -> AgentError:
         return self.profile.last_error() or StsUnavailable(
-            f"The profile {self.profile.name!r} has no valid token yet.", "Try again in a moment."
+            f"The profile {self.profile.name!r} has no token yet, or a reload ended its attempt.",
+            "Try again in a moment.",
         )

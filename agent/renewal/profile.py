@@ -37,7 +37,11 @@ class Profile:
         self.results: Counter[str] = Counter()  # of the attempts since the start
         self._claims, self._file, self._clock = claims, file, clock
         self._terms = digest_of(realm, claims.terms)
-        self.update(file.load() or Record())
+        self.recall()
+
+    def recall(self) -> None:
+        """Go on from what was last stored."""
+        self.update(self._file.load() or Record())
 
     def token(self) -> Token | None:
         """The token that may be served at this instant."""

@@ -18,6 +18,9 @@ _LONGEST_ORDINARY_TEXT = 5_000_000  # libxml2 wants `huge_tree` for a text of 10
 _LARGEST_HARMLESS = 16 * 1024
 _PIECE = 64 * 1024
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_BLANK_START = re.compile(
+    rb"(\xff\xfe)?(?:\s\0)++|(\xfe\xff)?(?:\0\s)++|(\xef\xbb\xbf)?\s++"  # after any mark
+)
 _DECLARED = re.compile(rb"""<\?xml[^>]{0,100}encoding\s*=\s*["']([\w.-]+)""")
 _TOO_DEEP = f"boolean({'/*' * (DEEPEST + 1)})"
 _TOO_MANY_ATTRIBUTES = f"boolean(/descendant::*/@*[{MOST_ATTRIBUTES + 1}])"
@@ -25,8 +28,8 @@ _TOO_MANY_ATTRIBUTES = f"boolean(/descendant::*/@*[{MOST_ATTRIBUTES + 1}])"
 
 def parse(data: bytes, charset: str | None = None) -> Element:
     """`charset` is the transport's word, for a document that names no encoding and is not UTF-8."""
-    if data[:1].isspace() and data[1:2] != b"\0":
-        data = data.lstrip()  # a template's blank line before the declaration
+    if blank := _BLANK_START.match(data):  # a template's empty line before the declaration
+        data = b"".join(blank.groups(b"")) + data[blank.end() :]
     _check_size(data)
     huge = len(data) > _LONGEST_ORDINARY_TEXT
     try:
@@ -78,7 +81,7 @@ def _encoding(data: bytes, charset: str | None) -> str | None:
         if charset and charset != "utf-8":
             data.decode()
     except UnicodeDecodeError:
-        return charset
+        return codecs.lookup(charset or "").name  # libxml2 knows fewer spellings
     return None
 
 

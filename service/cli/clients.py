@@ -82,5 +82,10 @@ def _tell_daemon(options: Namespace) -> None:
     try:
         Client(options).json("POST", "/v1/reload")
         say("The running agent has taken the change.")
+    except ConfigError as error:
+        raise ConfigError(
+            f"The running agent refused the file, and goes on with its old clients. {error.detail}",
+            f"{error.remedy} Then reload it (SIGHUP).",
+        ) from None
     except AgentError:
         say("An agent that is running takes the change at its next reload (SIGHUP) or start.")

@@ -3,7 +3,7 @@
 from argparse import ArgumentParser, Namespace
 from urllib.parse import quote
 
-from agent.errors import BadRequest
+from agent.errors import ConfigError
 from agent.files import MIB
 from service.cli.client import Client
 from service.cli.exchange import Reply
@@ -30,7 +30,7 @@ def sign(options: Namespace) -> None:
 
 def call(options: Namespace) -> int:
     """The service's answer is the result, also if it is a fault."""
-    path = quote(options.path.removeprefix("/"), errors="surrogateescape")
+    path = quote(options.path.removeprefix("/"), safe="/?=&", errors="surrogateescape")
     reply = _post(options, f"call/{path}", {"SOAPAction": options.action})
     show_bytes(reply.read())
     if reply.status >= 300:
@@ -48,7 +48,7 @@ def _post(options: Namespace, route: str, headers: dict[str, str]) -> Reply:
     message, client = read_input(options.file, 32 * MIB), Client(options)
     headers["Content-Type"] = options.content_type
     if not all(value.isascii() and value.isprintable() for value in headers.values()):
-        raise BadRequest("--action or --content-type is not plain ASCII.", "Type it again.")
-    query = f"?parts={options.parts}" if options.parts else ""
+        raise ConfigError("--action or --content-type is not plain ASCII.", "Type it again.")
+    query = f"{'&' if '?' in route else '?'}parts={options.parts}" if options.parts else ""
     path = f"{client.profile_path(options.profile)}/{route}{query}"
     return client.open("POST", path, message, headers)

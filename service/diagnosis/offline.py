@@ -11,10 +11,9 @@ from agent.aorta.trust import Trust
 from agent.clock import Clock
 from agent.config.load import load
 from agent.errors import AgentError, BadCredential
-from agent.keys.certificates import read_certificates
 from agent.keys.keystore import Keystore
 from agent.renewal.keeper import Keeper
-from service.assembly import assemble
+from service.assembly import assemble, check_authorities
 from service.diagnosis.credentials import keystore_findings
 from service.diagnosis.finding import CONFIGURATION, Finding
 from service.diagnosis.rights import rights_findings
@@ -38,9 +37,7 @@ def read_parts(config_file: str) -> Parts:
     # The state is the daemon's: a diagnosis must not write it, nor set a file of it aside.
     stateless = replace(config.agent, state_dir=Path(os.devnull))
     parts = assemble(replace(config, agent=stateless), Clock())
-    for key in ("tls_ca_file", "signer_ca_file"):
-        if path := getattr(parts.config.ehealth, key, None):
-            read_certificates(path, f"`{key}`")
+    check_authorities(config)
     for table in config.aorta.values():
         Trust.read(table.certificates, table.ca_file, table.crls)
     return parts

@@ -53,12 +53,15 @@ else:
     def user_id(name: str) -> int | None:
         with suppress(KeyError):
             return pwd.getpwnam(name).pw_uid
-        return int(name) if name.isdecimal() else None
+        return _number(name)
 
     def group_id(name: str) -> int | None:
         with suppress(KeyError):
             return grp.getgrnam(name).gr_gid
-        return int(name) if name.isdecimal() else None
+        return _number(name)
+
+    def _number(name: str) -> int | None:
+        return int(name) if name.isdecimal() and len(name) < 11 and int(name) < 2**32 - 1 else None
 
 
 def peer_of(connection: socket.socket) -> Peer:

@@ -55,6 +55,11 @@ async def test_the_body_is_kept_in_every_form_and_encoding(practice, pki, key):
         f'<s:Body xmlns:s="{SOAP}">{ASK}</s:Body>',
         f'<?note x?><Envelope xmlns="{SOAP}"><Header/><Body>{ASK}</Body></Envelope><!-- end -->',
         *(message().encode(codec) for codec in ("utf-8-sig", "utf-16", "utf-16-le", "utf-16-be")),
+        *(
+            f"{mark}\r\n{declared('UTF-8')}{message()}".encode(codec)
+            for mark in ("", "\ufeff")
+            for codec in ("utf-8", "utf-16-le", "utf-16-be")
+        ),
         (declared("UTF-16") + message()).encode("utf-16"),
         (declared("utf-16") + message()).encode("utf-8"),
         (declared("utf-8") + message()).encode("utf-16"),
@@ -175,6 +180,21 @@ async def test_what_is_not_signed(practice, cause):
     reply = await sign(practice, data)
     assert reply.status == status
     assert cause in reply.json["detail"] + reply.json["remedy"]
+
+
+@pytest.mark.parametrize(
+    ("content_type", "status"),
+    [
+        ("text/xml; charset=latin-1", 200),
+        ("text/xml; charset=rot13", 400),
+        ("text/xml; charset*=a; charset*0=b", 400),
+        ("multipart/related; boundary*=idna''%ff", 400),
+    ],
+)
+async def test_odd_content_types(practice, content_type, status):
+    await practice.start()
+    reply = await sign(practice, ASK.encode("latin-1"), content_type=content_type)
+    assert reply.status == status and (status == 400 or "Zoë".encode() in reply.body)
 
 
 async def test_signing_needs_the_holder_key_open(practice):

@@ -1,5 +1,6 @@
 """Changing the configuration of a running daemon."""
 
+import asyncio
 import json
 import signal
 
@@ -92,3 +93,42 @@ async def test_clients(practice, newline, encoding):
     ]
     assert file.read_bytes() == newline.join(kept).encode()
     assert file.stat().st_mode & 0o777 == 0o640
+
+
+async def test_a_logout_during_a_reload_lasts(practice):
+    await practice.start()
+    practice.add_keystore("keystore", practice.sandbox.pki.person())
+    practice.config["credentials"]["keystore"]["alias"] = "Authentication"
+    practice.write_config()
+    await asyncio.gather(practice.daemon.reload(), practice.daemon.parts.keepers["gp"].log_out())
+    (await practice.read()).problem(409, "logged_out")
+
+
+async def test_a_reload_does_not_undo_a_lock(practice):
+    await practice.start()
+    await practice.post("/v1/credentials/keystore/lock")
+    practice.config["credentials"]["keystore"]["alias"] = "Authentication"
+    await practice.reload()
+    assert (await practice.status())["credentials"]["keystore"]["state"] == "locked"
+
+
+async def test_a_reload_with_an_unusable_ca_file_changes_nothing(practice):
+    await practice.start()
+    (practice.folder / "junk.pem").write_text("junk")
+    practice.config["ehealth"]["tls_ca_file"] = "junk.pem"
+    await practice.reload()
+    assert practice.daemon.api.reload_error and (await practice.renew()).status == 200
+
+
+async def test_removing_a_client_fails_if_the_agent_goes_on_with_it(practice):
+    await practice.start()
+    practice.profile["preset"] = "docter"
+    finished = await practice.command("clients", "remove", "practice")
+    assert finished.status == 2 and "old clients" in finished.err and "'doctor'" in finished.err
+
+
+async def test_an_unknown_name_stays_out_of_the_log(practice, caplog):
+    await practice.start()
+    practice.profile["identity"] = "Specimen.p12"
+    await practice.reload()
+    assert "Reload failed" in caplog.text and "Specimen" not in caplog.text
