@@ -44,11 +44,7 @@ class Clock:
         return self.wall() + self.offset
 
     def learn(self, date: float, *, sent: float, received: float) -> None:
-        """Compare a server's `Date` with the wall clock's readings around the exchange."""
-        stamped = date + 0.5  # the header has whole seconds
-        offset = stamped - min(max(stamped, sent), received)
-        if abs(offset) < SMALLEST_OFFSET:
-            offset = 0.0
+        offset = offset_shown(date, sent=sent, received=received)
         if abs(offset - self.offset) > 2:  # less is measuring noise
             self.set_offset(offset)
 
@@ -78,6 +74,13 @@ class Clock:
     def _was_corrected(self) -> bool:
         step = self.boot_time() - self._boot_time
         return abs(self.offset - step) < abs(self.offset) / 2
+
+
+def offset_shown(date: float, *, sent: float, received: float) -> float:
+    """A server's `Date` against the wall clock's readings around the exchange; 0 if it is small."""
+    stamped = date + 0.5  # the header has whole seconds
+    offset = stamped - min(max(stamped, sent), received)
+    return 0.0 if abs(offset) < SMALLEST_OFFSET else offset
 
 
 def format_time(instant: float) -> str:

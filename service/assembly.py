@@ -19,8 +19,6 @@ from agent.sts.gateway import Gateway
 from service.parts import Parts
 from service.system.accounts import group_id
 
-_AUTHORITIES = ("tls_ca_file", "signer_ca_file")
-
 
 def assemble(config: Config, clock: Clock, old: Parts | None = None) -> Parts:
     """Nothing runs yet. What the configuration leaves unchanged is taken over from `old`."""
@@ -48,7 +46,6 @@ def assemble(config: Config, clock: Clock, old: Parts | None = None) -> Parts:
             parts.sinks[name] = Sink(parts.keepers[name].profile, profile.sink, group, clock)
         if profile.iam_client_id:
             _add_iam(name, profile.iam_client_id, parts, old)
-    parts.sign_ons = old.sign_ons
     return parts
 
 
@@ -56,9 +53,8 @@ def check_authorities(config: Config) -> None:
     """A start leaves this to the first attempt, so that a stored token is served sooner."""
     from agent.keys.certificates import read_certificates
 
-    for key in _AUTHORITIES:
-        if path := getattr(config.ehealth, key, None):
-            read_certificates(path, f"`{key}`")
+    for what, path in config.ca_files.items():
+        read_certificates(path, what)
 
 
 def _add_iam(name: str, client_id: str, parts: Parts, old: Parts) -> None:
@@ -75,9 +71,8 @@ def _add_iam(name: str, client_id: str, parts: Parts, old: Parts) -> None:
 def _gateway(config: Config, old: Parts) -> Gateway | None:
     if config.ehealth is None:
         return None
-    for key in _AUTHORITIES:
-        if path := getattr(config.ehealth, key):
-            read_bytes(path, f"`{key}`", limit=4 * MIB)
+    for what, path in config.ca_files.items():
+        read_bytes(path, what, limit=4 * MIB)
     if old.gateway and old.gateway.config == config.ehealth:
         old.gateway.forget_trust()
         return old.gateway

@@ -1,7 +1,6 @@
 """The running parts of the agent, as the API and the checks see them. `daemon` builds them."""
 
 import asyncio
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Protocol
@@ -15,7 +14,6 @@ from agent.renewal.keeper import Keeper
 from agent.renewal.sink import Sink
 from agent.store import Store
 from agent.sts.gateway import Gateway
-from service.api.links import OneTimeLinks
 
 FIRST_LOOK_DEADLINE = 2.0
 
@@ -37,10 +35,6 @@ class Parts:
     sinks: dict[str, Sink] = field(default_factory=dict)
     access_tokens: dict[str, AccessTokens] = field(default_factory=dict)
     vaults: dict[str, Vault] = field(default_factory=dict)
-    sign_ons: OneTimeLinks[Callable[[], str]] = field(init=False)  # each gives its page
-
-    def __post_init__(self) -> None:
-        self.sign_ons = OneTimeLinks(self.clock)
 
     async def first_look(self) -> None:
         """Just after a start, "locked" and "no card" are guesses that nobody should be told."""

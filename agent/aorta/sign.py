@@ -15,6 +15,7 @@ from agent.aorta.identifiers import APPLICATION, URA, ZIM, urn
 from agent.aorta.issuer_serial import IssuerSerial
 from agent.aorta.message import Message, read_message
 from agent.aorta.token import BY_CARD, BY_SERVER, HOLDER_OF_KEY, MANDATE_CONTEXT, SAML2, Token
+from agent.calls.signing import in_proportion
 from agent.config.aorta import LONGEST_LIFETIME, AortaConfig
 from agent.errors import AmbiguousMessage, BadCredential, BadRequest
 from agent.keys.certificates import is_current
@@ -92,7 +93,8 @@ class Unsigned:
         reference = Reference.to(token.element, token.id, enveloped=True)
         signed = await signature(signer, [reference], IssuerSerial.of(certificate).as_xml())
         token.element.insert(1, signed)  # after the Issuer
-        return self.opening.filled(serialize(token.element))
+        finished = serialize(token.element)
+        return await in_proportion(self.opening.gap.size, lambda: self.opening.filled(finished))
 
     def _patient(self, chosen: str | None) -> str:
         found = self.message.bsns

@@ -50,7 +50,7 @@ class Unsigned:
         header = await holder_of_key_header(
             assertion.xml.encode(), assertion.id, signer, clock.now(), self.references
         )
-        return await in_proportion(sum(map(len, self.gap.after)), lambda: self.gap.filled(header))
+        return await in_proportion(self.gap.size, lambda: self.gap.filled(header))
 
 
 async def token_and_key(keeper: Keeper) -> tuple[Assertion, Signer]:

@@ -46,6 +46,12 @@ def default_file() -> str | None:
     return next(filter(os.path.exists, (user_file(), system_file())), None)
 
 
+def readable_default_file() -> str | None:
+    """The system's may be closed to users."""
+    found = default_file()
+    return found if found and os.access(found, os.R_OK) else None
+
+
 def config_file(option: str | None) -> str:
     if found := named_file(option) or default_file():
         return found

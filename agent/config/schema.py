@@ -151,6 +151,12 @@ class Config(Table, frozen=True):
     aorta: dict[str, AortaConfig] = field(default_factory=dict)
 
     @property
+    def ca_files(self) -> dict[str, Path]:
+        """Those of [ehealth] that are set, by the name that a message gives them."""
+        keys = ("tls_ca_file", "signer_ca_file")
+        return {f"`{key}`": path for key in keys if (path := getattr(self.ehealth, key, None))}
+
+    @property
     def credentials_by_user(self) -> dict[str, tuple[str, ...]]:
         """Every name that a client's `profiles` may hold, with the credentials behind it."""
         profiles = {name: profile.credentials for name, profile in self.profiles.items()}

@@ -54,7 +54,7 @@ class Gateway:
         With `may_repeat`, it is sent again if a kept connection turns out to have been closed.
         """
         target = URL(url, encoded=True)
-        sent, reused = self._clock.wall(), asyncio.Event()
+        sent, connection = self._clock.wall(), {"is_reused": False}
         try:
             async with (
                 asyncio.timeout(self.config.timeout),
@@ -66,14 +66,14 @@ class Gateway:
                     proxy=self.proxy_for(target.host),
                     ssl=self.tls,
                     allow_redirects=False,
-                    trace_request_ctx={"reused": reused},
+                    trace_request_ctx=connection,
                 ) as response,
             ):
                 self._learn_time(response, sent)
                 content = await _read(response, limit)
                 return Reply(response.status, response.headers, content, response.charset)
         except (aiohttp.ClientError, OSError, ValueError) as error:
-            if not (may_repeat and reused.is_set() and isinstance(error, _CLOSED)):
+            if not (may_repeat and connection["is_reused"] and isinstance(error, _CLOSED)):
                 raise self._explain(error, target.host) from None
         return await self.request(method, url, body, headers, limit)
 
@@ -115,10 +115,9 @@ class Gateway:
 
     def _learn_time(self, response: aiohttp.ClientResponse, sent: float) -> None:
         # A proxy's error page carries the proxy's time, not eHealth's.
-        if response.content_type in ("text/xml", "application/xml", "application/soap+xml"):
-            with suppress(KeyError, ValueError, OverflowError):
-                date = parsedate_to_datetime(response.headers["Date"]).timestamp()
-                self._clock.learn(date, sent=sent, received=self._clock.wall())
+        is_xml = response.content_type in ("text/xml", "application/xml", "application/soap+xml")
+        if is_xml and (date := date_in(response.headers)) is not None:
+            self._clock.learn(date, sent=sent, received=self._clock.wall())
 
     def _explain(self, error: Exception, host: str | None) -> StsUnavailable:
         match error:
@@ -145,8 +144,14 @@ class Gateway:
         return StsUnavailable(f"{host} {cause}.", _NETWORK)
 
 
+def date_in(headers: Mapping[str, str]) -> float | None:
+    with suppress(KeyError, ValueError, OverflowError):
+        return parsedate_to_datetime(headers["Date"]).timestamp()
+    return None
+
+
 async def _note_reuse(session: object, context: SimpleNamespace, event: object) -> None:
-    context.trace_request_ctx["reused"].set()
+    context.trace_request_ctx["is_reused"] = True
 
 
 async def _read(response: aiohttp.ClientResponse, limit: int) -> bytes:

@@ -21,6 +21,10 @@ class Gap(NamedTuple):
     before: bytes
     after: tuple[bytes, ...]
 
+    @property
+    def size(self) -> int:
+        return sum(map(len, self.after))
+
     def filled(self, header: bytes) -> bytes:
         return b"".join((self.before, header, *self.after))
 

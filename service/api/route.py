@@ -11,9 +11,10 @@ from functools import cached_property
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import msgspec
-from aiohttp import web
+from aiohttp import HttpVersion11, web
 from aiohttp.http import HttpProcessingError
 
+from agent.calls.limits import LARGEST_MESSAGE
 from agent.config.convert import suggest
 from agent.config.schema import Right
 from agent.errors import BadRequest, NotFound, TooLarge
@@ -31,7 +32,6 @@ T = TypeVar("T")
 Handler = Callable[["Call"], Awaitable[web.StreamResponse]]
 
 LARGEST_JSON = 64 * 1024
-LARGEST_MESSAGE = 32 * MIB
 LARGE_MESSAGE = 1 * MIB
 BODY_DEADLINE = 60.0
 
@@ -154,10 +154,8 @@ class Call:
     async def _ask_for_body(self) -> None:
         """curl and .NET hold a body back until they hear that it is wanted."""
         request = self.request
-        if request.headers.get("Expect", "").lower() == "100-continue" and request.version >= (
-            1,
-            1,
-        ):
+        is_waiting = request.headers.get("Expect", "").lower() == "100-continue"
+        if is_waiting and request.version >= HttpVersion11:
             await request.writer.write(b"HTTP/1.1 100 Continue\r\n\r\n")
             request.writer.output_size = 0  # the reply has not begun
 

@@ -22,6 +22,7 @@ from service.api.access import OWNER, STRANGER, Access
 from service.api.audit import Audit
 from service.api.connection import Connection
 from service.api.guard import guarded
+from service.api.links import OneTimeLinks
 from service.api.pages import Pages
 from service.api.route import Call, Request
 from service.api.router import Router
@@ -52,6 +53,7 @@ class Api:
         self.address: Address | None = None  # of the TCP socket, once it is served
         self.audit = Audit(parts.clock)
         self.pages = Pages(parts.clock)
+        self.sign_ons = OneTimeLinks[Callable[[], str]](parts.clock)  # each gives its page
         self.requests: Counter[tuple[str, int]] = Counter()
         self.changed = Signal()  # a profile, a credential or the configuration
         self.reload_error: AgentError | None = None

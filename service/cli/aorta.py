@@ -1,16 +1,15 @@
 """`aorta sign` and `aorta verify`."""
 
 import json
-import os
 from argparse import ArgumentParser, ArgumentTypeError, Namespace
 from datetime import datetime
 from pathlib import Path
 from typing import Any
 from urllib.parse import urlencode
 
+from agent.calls.limits import LARGEST_MESSAGE
 from agent.config import locate
 from agent.errors import ConfigError, StorageError
-from agent.files import MIB
 from service.cli.actions import Actions
 from service.cli.client import Client, only, segment
 from service.cli.input import read_input
@@ -63,7 +62,7 @@ def verify(options: Namespace) -> int:
 
 
 def _post(options: Namespace, route: str) -> bytes:
-    message, client = read_input(options.file, 32 * MIB), Client(options)
+    message, client = read_input(options.file, LARGEST_MESSAGE), Client(options)
     names = [options.name] if options.name else _configured(options)
     name = only(names or client.json("GET", "/v1/aorta"), "[aorta.NAME] table")
     path = f"/v1/aorta/{segment(name)}/{route}"
@@ -73,10 +72,10 @@ def _post(options: Namespace, route: str) -> bytes:
 def _configured(options: Namespace) -> list[str]:
     """The names of the tables, if the configuration is at hand and is that of the daemon meant."""
     config = locate.named_file(options.config)
+    if config is None and not options.socket:
+        config = locate.readable_default_file()
     if config is None:
-        config = locate.default_file()
-        if options.socket or not (config and os.access(config, os.R_OK)):
-            return []
+        return []
     tables = locate.read_toml(config).get("aorta")
     return list(tables) if isinstance(tables, dict) else []
 
@@ -101,7 +100,7 @@ def _verify_here(options: Namespace) -> Any:
         table = tables[choose(options.name or next(iter(tables)), tables, "The command")]
         folder, ca_file = folder or table.certificates, ca_file or table.ca_file
         crls, issuers = crls or table.crls, table.issuers
-    message = read_message(read_input(options.file, 32 * MIB))
+    message = read_message(read_input(options.file, LARGEST_MESSAGE))
     trust = Trust.read(folder, ca_file, crls)
     now = options.at.timestamp() if options.at else time.time()
     file = StateFile(options.seen, Ends) if options.seen else None

@@ -133,11 +133,9 @@ def _from_json(data: bytes | str) -> Any:
 
 
 def _agent_table(option: str | None) -> tuple[str, dict[str, Any]]:
-    config = locate.named_file(option)
+    config = locate.named_file(option) or locate.readable_default_file()
     if config is None:
-        config = locate.default_file()
-        if not (config and os.access(config, os.R_OK)):  # the system's may be closed to users
-            return "", {}
+        return "", {}
     table = locate.read_toml(config).get("agent")
     return config, table if isinstance(table, dict) else {}
 

@@ -6,11 +6,12 @@ from argparse import ArgumentParser, Namespace
 from pathlib import Path
 from typing import Any
 
+from agent.calls.limits import LARGEST_MESSAGE
 from agent.config import locate
 from agent.config.load import load
 from agent.config.schema import Config, KeystoreConfig
 from agent.errors import ConfigError
-from agent.files import MIB, read_text
+from agent.files import read_text
 from agent.keys.certificates import read_certificates
 from service.cli.input import read_input
 from service.cli.output import human_time, show, show_fields, show_json
@@ -31,7 +32,7 @@ def inspect(options: Namespace) -> None:
     config = _config(options)
     ca_file = config.ehealth.signer_ca_file if config.ehealth else None
     facts = explain(
-        read_input(options.file, 32 * MIB),
+        read_input(options.file, LARGEST_MESSAGE),
         authorities=read_certificates(ca_file, "`signer_ca_file`") if ca_file else [],
         password=lambda: _password(options, config),
         now=time.time(),

@@ -3,8 +3,8 @@
 from argparse import ArgumentParser, Namespace
 from urllib.parse import quote
 
+from agent.calls.limits import LARGEST_MESSAGE
 from agent.errors import ConfigError
-from agent.files import MIB
 from service.cli.client import Client
 from service.cli.exchange import Reply
 from service.cli.input import read_input
@@ -45,7 +45,7 @@ def _message_options(parser: ArgumentParser) -> None:
 
 
 def _post(options: Namespace, route: str, headers: dict[str, str]) -> Reply:
-    message, client = read_input(options.file, 32 * MIB), Client(options)
+    message, client = read_input(options.file, LARGEST_MESSAGE), Client(options)
     headers["Content-Type"] = options.content_type
     if not all(value.isascii() and value.isprintable() for value in headers.values()):
         raise ConfigError("--action or --content-type is not plain ASCII.", "Type it again.")

@@ -2,14 +2,12 @@
 
 import asyncio
 import time
-from contextlib import suppress
-from email.utils import parsedate_to_datetime
 from urllib.parse import urlsplit
 
-from agent.clock import SMALLEST_OFFSET
+from agent.clock import SMALLEST_OFFSET, offset_shown
 from agent.errors import AgentError
 from agent.files import MIB
-from agent.sts.gateway import Gateway, Reply
+from agent.sts.gateway import Gateway, Reply, date_in
 from service.diagnosis.finding import Finding
 
 _GATEWAY_FAILURES = (502, 503, 504)
@@ -70,13 +68,10 @@ def _tls(gateway: Gateway, host: str | None, reply: Reply) -> Finding:
 
 
 def _clock(reply: Reply, sent: float, received: float) -> Finding | None:
-    with suppress(KeyError, ValueError, OverflowError):
-        date = parsedate_to_datetime(reply.headers["Date"]).timestamp()
-        stamped = date + 0.5  # the header has whole seconds
-        offset = stamped - min(max(stamped, sent), received)
-        if abs(offset) < SMALLEST_OFFSET:
-            return Finding("ok", "clock", f"It is within {SMALLEST_OFFSET:.0f} s of eHealth's.")
-        detail = f"It is {abs(offset):.0f} s {'behind' if offset > 0 else 'ahead of'} eHealth's."
-        remedy = "The agent makes up for it; turn on automatic time in the system's settings."
-        return Finding("warning", "clock", detail, remedy)
-    return None
+    if (date := date_in(reply.headers)) is None:
+        return None
+    if not (offset := offset_shown(date, sent=sent, received=received)):
+        return Finding("ok", "clock", f"It is within {SMALLEST_OFFSET:.0f} s of eHealth's.")
+    detail = f"It is {abs(offset):.0f} s {'behind' if offset > 0 else 'ahead of'} eHealth's."
+    remedy = "The agent makes up for it; turn on automatic time in the system's settings."
+    return Finding("warning", "clock", detail, remedy)

@@ -44,8 +44,7 @@ def _closed_to_service(layout: Layout, parts: Parts) -> Iterator[Finding]:
     if not layout.is_system:
         return
     files: dict[str, Path | None] = {"the configuration": layout.config}
-    for key in ("tls_ca_file", "signer_ca_file"):
-        files[f"`{key}`"] = getattr(parts.config.ehealth, key, None)
+    files |= parts.config.ca_files
     for name, credential in parts.credentials.items():
         if isinstance(credential, Keystore):
             files[f"the keystore {name!r}"] = credential.config.path

@@ -12,6 +12,7 @@ from agent.config.aorta import AortaConfig
 from agent.config.values import Duration
 from agent.errors import BadRequest
 from service.api.route import Call, Routes, bytes_reply, json_reply
+from service.api.routes.messages import read_xml
 
 routes = Routes()
 
@@ -38,17 +39,12 @@ async def list_aorta(call: Call) -> web.Response:
 async def aorta_sign(call: Call) -> web.Response:
     """An HL7v3 message, bare or in an envelope, back as an envelope with a new transactietoken."""
     from agent.aorta.sign import Period, Unsigned
-    from agent.calls.attachments import unpack
-    from agent.calls.signing import in_proportion
 
     config = call.named("profile", call.parts.config.aorta)
     credential = call.parts.credentials[config.credential]
     start, lifetime = call.query("not_before"), _lifetime(call, config)
     async with call.body() as data:
-        package = unpack(data, call.request.headers.get("Content-Type", ""))
-        unsigned = await in_proportion(
-            len(package.xml), lambda: Unsigned.read(package.xml, package.charset)
-        )
+        package, unsigned = await read_xml(call, data, Unsigned.read)
         await credential.looked.wait()
         period = Period.of(call.parts.clock.now(), start and start.timestamp(), lifetime)
         signed = await unsigned.sign(credential, config, period, call.query("bsn"))
@@ -63,16 +59,11 @@ async def aorta_verify(call: Call) -> web.Response:
     from agent.aorta.seen import Ends, Seen
     from agent.aorta.trust import Trust
     from agent.aorta.verify import verify
-    from agent.calls.attachments import unpack
-    from agent.calls.signing import in_proportion
 
     parts = call.parts
     config = call.named("profile", parts.config.aorta)
     async with call.body() as data:
-        package = unpack(data, call.request.headers.get("Content-Type", ""))
-        message = await in_proportion(
-            len(package.xml), lambda: read_message(package.xml, package.charset)
-        )
+        _, message = await read_xml(call, data, read_message)
         credential = parts.credentials[config.credential]
         await credential.looked.wait()
         own = filter(None, [credential.certificate])

@@ -98,14 +98,14 @@ async def sso(call: Call) -> web.Response:
             raise NotFound("The profile was logged out after this link was made.", "Log in again.")
         return _page(form.action, form.fields)
 
-    url = f"http://{call.api.address}/sso/{parts.sign_ons.offer(page)}"
+    url = f"http://{call.api.address}/sso/{call.api.sign_ons.offer(page)}"
     return json_reply(SignOnLink(url, format_time(parts.clock.now() + links.LIFETIME)))
 
 
 @routes.add("GET", "/sso/{secret}", None, gives="text/html")
 async def follow_sso_link(call: Call) -> web.Response:
     """The page that posts the sign-on to eHealth. The link's secret stands in for a key."""
-    page = call.parts.sign_ons.redeem(call.request.match_info["secret"])
+    page = call.api.sign_ons.redeem(call.request.match_info["secret"])
     return web.Response(text=page(), content_type="text/html", headers=_PAGE_HEADERS)
 
 

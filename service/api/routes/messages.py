@@ -1,11 +1,18 @@
 """Signing callers' messages, and calling eHealth's services with them."""
 
-from typing import Annotated, Literal
+from collections.abc import Callable
+from functools import partial
+from typing import TYPE_CHECKING, Annotated, Literal, TypeVar
 
 from aiohttp import web
 from msgspec import Meta
 
 from service.api.route import Call, Routes, bytes_reply
+
+if TYPE_CHECKING:
+    from agent.calls.attachments import Package
+
+T = TypeVar("T")
 
 routes = Routes()
 
@@ -49,14 +56,22 @@ async def call_service(call: Call) -> web.Response:
     return bytes_reply(reply.body, kept | {"X-Relayed": "true"}, reply.status)
 
 
-async def _signed(call: Call, data: bytes) -> tuple[bytes, str]:
+async def read_xml(
+    call: Call, data: bytes, read: Callable[[bytes, str | None], T]
+) -> tuple["Package", T]:
+    """The message, and what `read` makes of its XML and charset: in a thread if it is large."""
     # Slow to import, and many workstations only read.
     from agent.calls.attachments import unpack
-    from agent.calls.signing import from_caller, in_proportion
+    from agent.calls.signing import in_proportion
+
+    package = unpack(data, call.request.headers.get("Content-Type", ""))
+    result = await in_proportion(len(package.xml), lambda: read(package.xml, package.charset))
+    return package, result
+
+
+async def _signed(call: Call, data: bytes) -> tuple[bytes, str]:
+    from agent.calls.signing import from_caller
 
     keeper, sign_body = call.keeper, call.query("parts") != "timestamp"
-    package = unpack(data, call.request.headers.get("Content-Type", ""))
-    unsigned = await in_proportion(
-        len(package.xml), lambda: from_caller(package.xml, package.charset, sign_body)
-    )
+    package, unsigned = await read_xml(call, data, partial(from_caller, sign_body=sign_body))
     return package.around(await unsigned.sign(keeper, call.parts.clock)), package.content_type
